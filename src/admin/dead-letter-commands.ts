@@ -1,12 +1,12 @@
 import * as v from 'valibot';
-import type { Manager } from '../manager/manager.ts';
 import {
   type DeadLetterListing,
   discardDeadLetters,
   listDeadLetters,
   retryDeadLetters,
   type RetryResult,
-} from '../manager/queuing/dead-letters.ts';
+} from '../manager/access/dead-letters.ts';
+import type { Manager } from '../manager/manager.ts';
 import type { Reply } from './control-socket.ts';
 import { formatBytes, formatCount, textTable } from './text-table.ts';
 

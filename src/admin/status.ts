@@ -1,9 +1,9 @@
+import type { UpstreamStatus } from '../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../channels/native/hub-service.ts';
-import type { UpstreamStatus } from '../channels/upstream.ts';
 import type { MqttService } from '../listeners/mqtt/mqtt-service.ts';
 import type { ListenerStatus } from '../listeners/network/listener-set.ts';
 import type { SerialStatus } from '../listeners/serial/status.ts';
-import type { Counts } from '../manager/ledger.ts';
+import type { Counts } from '../manager/accounts/ledger.ts';
 import type { Manager } from '../manager/manager.ts';
 import type { Queue } from '../manager/queue/queue.ts';
 import type { Route } from '../manager/routes/route.ts';

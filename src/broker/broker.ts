@@ -4,8 +4,8 @@ import { type Administered, runCommand } from '../admin/commands.ts';
 import { type ControlServer, isRunning, serveControl } from '../admin/control-socket.ts';
 import type { MqscTarget } from '../admin/mqsc/target.ts';
 import type { ProcessStatus, Status } from '../admin/status.ts';
-import { ConfigError } from '../config/config-error.ts';
 import { settleAccess } from '../config/access.ts';
+import { ConfigError } from '../config/config-error.ts';
 import type { Settings } from '../config/settings.ts';
 import { describeError } from '../host/errors.ts';
 import type { Host } from '../host/host.ts';
@@ -20,7 +20,7 @@ import type { Peer } from '../security/authenticator.ts';
 import { Security } from '../security/security.ts';
 import { ConnectedPeers } from './connected-peers.ts';
 import { DefinedListeners } from './defined-listeners.ts';
-import { Runtime, type Surroundings } from './runtime.ts';
+import { Runtime, type BrokerContext } from './runtime.ts';
 import { Supervisor } from './supervisor.ts';
 
 interface Configuration {
@@ -31,7 +31,7 @@ interface Configuration {
 }
 
 /** A whole broker. Its ports and its control socket stay up while the store comes and goes. */
-export class Broker implements Administered, Surroundings {
+export class Broker implements Administered, BrokerContext {
   readonly security: Security;
   readonly definedListeners: DefinedListeners;
 

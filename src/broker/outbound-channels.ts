@@ -1,13 +1,13 @@
 import * as v from 'valibot';
 import { urlsProblem } from '../admin/mqsc/objects/connection-name.ts';
 import type { ChannelControl, OutboundChannel } from '../admin/mqsc/target.ts';
+import type { Transport } from '../channels/dial/transport.ts';
+import type { UpstreamStatus } from '../channels/dial/upstream.ts';
 import { parseEndpoint } from '../channels/endpoint.ts';
 import {
   DEFAULT_UPSTREAM_SETTINGS as DEFAULTS,
   type UpstreamSettings,
 } from '../channels/settings.ts';
-import type { Transport } from '../channels/transport.ts';
-import type { UpstreamStatus } from '../channels/upstream.ts';
 import type { Upstreams } from '../channels/upstreams.ts';
 import { describeError } from '../host/errors.ts';
 import type { Manager, Table } from '../manager/manager.ts';

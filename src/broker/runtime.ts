@@ -3,8 +3,8 @@ import { CommandServer } from '../admin/mqsc/command-server.ts';
 import type { MqscTarget } from '../admin/mqsc/target.ts';
 import { managerStatus, type ProcessStatus, type RunningStatus } from '../admin/status.ts';
 import { announceBroker, SYS_INTERVAL_MS, UpstreamTopics } from '../admin/sys-topics.ts';
+import { networkTransport } from '../channels/dial/transport.ts';
 import { HubService } from '../channels/native/hub-service.ts';
-import { networkTransport } from '../channels/transport.ts';
 import { Upstreams } from '../channels/upstreams.ts';
 import type { Settings } from '../config/settings.ts';
 import { Deadline } from '../host/clock.ts';
@@ -25,7 +25,7 @@ import type { DefinedListeners } from './defined-listeners.ts';
 import { OutboundChannels } from './outbound-channels.ts';
 
 /** What outlives a store. */
-export interface Surroundings {
+export interface BrokerContext {
   readonly host: Host;
   readonly security: Security;
   /** Those in force. */
@@ -56,7 +56,7 @@ export class Runtime {
   private constructor(
     readonly manager: Manager,
     private readonly services: Services,
-    private readonly surroundings: Surroundings,
+    private readonly surroundings: BrokerContext,
   ) {
     this.announcement = new Deadline(manager.host.clock, () => this.announce());
     const announceSoon = (): void => this.announcement.within(0);
@@ -80,7 +80,7 @@ export class Runtime {
   static async open(
     store: Store,
     settings: Settings,
-    surroundings: Surroundings,
+    surroundings: BrokerContext,
   ): Promise<Runtime> {
     const { host, security } = surroundings;
     let manager: Manager | undefined;

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { Manager } from '../manager/manager.ts';
-import type { Claim } from '../manager/queue/claim.ts';
 import type { Queue } from '../manager/queue/queue.ts';
+import type { Claim } from '../manager/queue/reading/claim.ts';
 import type { Message } from '../message/message.ts';
 import type { ReasonError } from '../message/reason.ts';
 import type { Credentials } from '../security/authenticator.ts';

@@ -1,5 +1,6 @@
-import { HIGHEST_PRIORITY } from '../message/message.ts';
 import type { RouteTerms } from '../manager/routes/rule.ts';
+import { HIGHEST_PRIORITY } from '../message/message.ts';
+import type { TimeWindow } from '../schema/units.ts';
 import type { Endpoint } from './endpoint.ts';
 import { NO_PROFILE, type Profile } from './profiles.ts';
 
@@ -22,12 +23,6 @@ export interface BudgetSettings {
   readonly resetDay: number;
   /** This priority and above pass even when the budget is spent. */
   readonly exemptPriority: number | undefined;
-}
-
-/** Minutes after local midnight. It runs over midnight if `to` is the smaller. */
-export interface TimeWindow {
-  readonly from: number;
-  readonly to: number;
 }
 
 /** Any one condition is reason enough to dial. */

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Manager } from '../manager/manager.ts';
 import type { Route } from '../manager/routes/route.ts';
+import type { Transport } from './dial/transport.ts';
+import { Upstream, type UpstreamStatus } from './dial/upstream.ts';
 import type { UpstreamSettings } from './settings.ts';
-import type { Transport } from './transport.ts';
-import { Upstream, type UpstreamStatus } from './upstream.ts';
 
 /** The upstreams of one manager. */
 export class Upstreams {

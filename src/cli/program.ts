@@ -2,14 +2,14 @@ import { Command } from 'commander';
 import manifest from '../../package.json';
 import { loadSecuritySettings } from '../config/load.ts';
 import { filterProblem } from '../message/topic.ts';
-import { controlCommand, reloadIfRunning } from './control-commands.ts';
-import { addDemoCommand } from './demo/register.ts';
-import { addDeadLetterCommands } from './dlq-commands.ts';
-import { addMessageCommands } from './message-commands.ts';
-import { addMqscCommands } from './mqsc-commands.ts';
-import { addProvisionCommands } from './provision-commands.ts';
+import { addDemoCommand } from './demo/commands.ts';
+import { addMessageCommands } from './messages/commands.ts';
+import { addMqscCommands } from './mqsc/commands.ts';
+import { controlCommand, reloadIfRunning } from './operating/control-commands.ts';
+import { addDeadLetterCommands } from './operating/dlq-commands.ts';
+import { addProvisionCommands } from './provision/commands.ts';
 import { collect } from './repeated-option.ts';
-import { addStoreCommands } from './store-commands.ts';
+import { addStoreCommands } from './store/commands.ts';
 import { UsageError } from './usage-error.ts';
 
 type Flags = Record<string, unknown>;
@@ -65,13 +65,15 @@ function addBrokerCommands(program: Command): void {
       'after',
       '\nEach flag but --name-file is also a variable: --log-level is HOLDFAST_LOG_LEVEL.',
     )
-    .action(async (flags: Flags) => (await import('./run-command.ts')).runCommand(flags));
+    .action(async (flags: Flags) => (await import('./broker/run-command.ts')).runCommand(flags));
 
   configured(program.command('doctor'))
     .description('check the disk, clock, ports, certificates and upstreams, and say what to fix')
     .option('--timeout <seconds>', 'how long each step may take', '10')
     .option('--json', 'print JSON')
-    .action(async (flags: Flags) => (await import('./doctor-command.ts')).doctorCommand(flags));
+    .action(async (flags: Flags) =>
+      (await import('./operating/doctor-command.ts')).doctorCommand(flags),
+    );
 
   program
     .command('check')
@@ -80,7 +82,7 @@ function addBrokerCommands(program: Command): void {
     .option('--data <dir>', 'the data directory, where the users are kept')
     .option('--allow-anonymous', 'as it will be given to run')
     .action(async (file: string, flags: Flags) => {
-      (await import('./check-command.ts')).checkCommand(file, flags);
+      (await import('./broker/check-command.ts')).checkCommand(file, flags);
     });
 }
 
@@ -90,7 +92,7 @@ function addControlCommands(program: Command): void {
     .option('--json', 'print JSON')
     .option('--watch', 'show it every second, with rates, until Ctrl-C')
     .action(async (flags: Flags) => {
-      if (flags.watch) await (await import('./status-watch.ts')).watchStatus(flags);
+      if (flags.watch) await (await import('./operating/status-watch.ts')).watchStatus(flags);
       else await controlCommand({ command: 'status' }, flags);
     });
 
@@ -128,7 +130,7 @@ function addUserCommands(program: Command): void {
     .description('add a user, or change a password; it is asked for, or read from standard input')
     .argument('<name>')
     .action(async (name: string, flags: Flags) => {
-      await (await import('./user-command.ts')).addUser(name, files(flags));
+      await (await import('./operating/user-command.ts')).addUser(name, files(flags));
       await reloadIfRunning(flags);
     });
 
@@ -136,13 +138,15 @@ function addUserCommands(program: Command): void {
     .description('remove a user')
     .argument('<name>')
     .action(async (name: string, flags: Flags) => {
-      await (await import('./user-command.ts')).removeUser(name, files(flags));
+      await (await import('./operating/user-command.ts')).removeUser(name, files(flags));
       await reloadIfRunning(flags);
     });
 
   located(user.command('list'))
     .description('list the users')
-    .action(async (flags: Flags) => (await import('./user-command.ts')).listUsers(files(flags)));
+    .action(async (flags: Flags) =>
+      (await import('./operating/user-command.ts')).listUsers(files(flags)),
+    );
 }
 
 function addTools(program: Command): void {
@@ -156,6 +160,6 @@ function addTools(program: Command): void {
     // An expression may begin with a minus sign.
     .allowUnknownOption()
     .action(async (expression: string, flags: { message?: string }) => {
-      (await import('./selector-command.ts')).selectorCommand(expression, flags);
+      (await import('./selector/selector-command.ts')).selectorCommand(expression, flags);
     });
 }

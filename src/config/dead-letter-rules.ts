@@ -1,7 +1,6 @@
 /** `[[dead_letter_rule]]`. docs/queuing.md explains each key. */
 
 import * as v from 'valibot';
-import { queueName } from '../manager/objects/fields.ts';
 import { reasonCodeOf, REASON_CODES } from '../message/reason.ts';
 import { nearest } from '../message/spelling.ts';
 import type { DeadLetterAction, DeadLetterRule } from '../monitors/dead-letter-rule.ts';
@@ -11,12 +10,13 @@ import {
   listOf,
   objectName,
   oneOf,
+  queueName,
   table,
   tables,
   text,
   topicFilter,
-} from './fields.ts';
-import { duration, parsedBy } from './units.ts';
+} from '../schema/fields.ts';
+import { duration, parsedBy } from '../schema/units.ts';
 
 const { optional } = v;
 

@@ -1,7 +1,7 @@
 /** The keys of `[[upstream]]` that only MQTT and AMQP have. */
 
-import { targetProblem } from '../channels/amqp/addresses.ts';
 import type { ProtocolName } from '../channels/endpoint.ts';
+import { targetProblem } from '../channels/foreign/amqp/addresses.ts';
 import { NO_PROFILE, type Profile, PROFILES } from '../channels/profiles.ts';
 import {
   DEFAULT_UPSTREAM_SETTINGS as DEFAULTS,

@@ -15,9 +15,9 @@ import {
   subscriptionSchema,
   topicSchema,
 } from '../manager/objects/definitions.ts';
-import { listOf, oneOf, positiveSize, selector, table, tables } from './fields.ts';
+import { listOf, oneOf, positiveSize, selector, table, tables } from '../schema/fields.ts';
+import { duration, size } from '../schema/units.ts';
 import type { Source } from './source.ts';
-import { duration, size } from './units.ts';
 
 const { optional, omit } = v;
 

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
+import { filePath, listOf, objectName, oneOf } from '../schema/fields.ts';
 import { ConfigError } from './config-error.ts';
-import { filePath, listOf, objectName, oneOf } from './fields.ts';
 import { endpoint, heartbeat, listenAddress, logFormat, logLevel } from './schema.ts';
 
 const TRUE_WORDS = ['true', '1', 'yes', 'on'];

@@ -2,16 +2,17 @@ import { checkDownlink } from '../channels/native/downlink-limits.ts';
 import { MAX_DOWNLINK_ROUTES } from '../channels/native/frames.ts';
 import { PROFILES } from '../channels/profiles.ts';
 import { describeError } from '../host/errors.ts';
-import {
-  gatewayQueueName,
-  LOCAL_QUEUE_NAME,
-  OBJECT_NAME,
-  upstreamQueueName,
-} from '../manager/queue/names.ts';
+import { gatewayQueueName, upstreamQueueName } from '../manager/queue/names.ts';
 import { rewriteProblem } from '../manager/routes/rewrite.ts';
 import type { RouteRule, RouteTerms } from '../manager/routes/rule.ts';
 import { filterProblem } from '../message/topic.ts';
-import { NAME_RULE, QUEUE_NAME_RULE, suggestion } from './fields.ts';
+import {
+  LOCAL_QUEUE_NAME,
+  NAME_RULE,
+  OBJECT_NAME,
+  QUEUE_NAME_RULE,
+  suggestion,
+} from '../schema/fields.ts';
 import { speaks } from './foreign-upstreams.ts';
 import type { ConfigFile } from './schema.ts';
 import type { Source } from './source.ts';

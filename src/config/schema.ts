@@ -8,8 +8,6 @@ import { type Address, parseAddress } from '../host/address.ts';
 import { LOG_FORMATS, LOG_LEVELS } from '../host/log-writer.ts';
 import { LISTENER_PROTOCOLS } from '../listeners/network/settings.ts';
 import { FULL_POLICIES } from '../manager/settings.ts';
-import { RULE_ACTIONS } from '../security/settings.ts';
-import { deadLetterRulesSchema } from './dead-letter-rules.ts';
 import {
   count,
   filePath,
@@ -27,10 +25,12 @@ import {
   text,
   valueExpression,
   wholeNumber,
-} from './fields.ts';
+} from '../schema/fields.ts';
+import { duration, parsedBy, rate, timeWindow } from '../schema/units.ts';
+import { RULE_ACTIONS } from '../security/settings.ts';
+import { deadLetterRulesSchema } from './dead-letter-rules.ts';
 import { objectTables } from './objects.ts';
 import { serialSchema } from './serial.ts';
-import { duration, parsedBy, rate, timeWindow } from './units.ts';
 
 const { optional } = v;
 

@@ -11,9 +11,9 @@ import {
   text,
   topicFilter,
   wholeNumber,
-} from './fields.ts';
+} from '../schema/fields.ts';
+import { parsedBy } from '../schema/units.ts';
 import type { Source } from './source.ts';
-import { parsedBy } from './units.ts';
 
 const DEFAULT_BAUD = 115_200;
 

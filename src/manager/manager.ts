@@ -6,38 +6,38 @@ import type { Draft, Message } from '../message/message.ts';
 import { ReasonError } from '../message/reason.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
-import { Alarms } from './alarms.ts';
-import { Arrivals } from './arrivals.ts';
-import type { Ledger } from './ledger.ts';
+import { Alarms } from './accounts/alarms.ts';
+import type { Ledger } from './accounts/ledger.ts';
+import { Tap } from './accounts/tap.ts';
+import type { QueueHandle } from './getting/handle.ts';
+import type { OpenRequest } from './getting/handles.ts';
 import { AdministrativeSubscriptions } from './objects/administrative-subscriptions.ts';
+import { DynamicQueues } from './objects/dynamic-queues.ts';
 import { Objects } from './objects/objects.ts';
 import { Registry } from './objects/registry.ts';
 import { Resolver } from './objects/resolver.ts';
 import { TopicObjects } from './objects/topic-objects.ts';
-import type { Plan, Producer } from './plan.ts';
+import { Addressing } from './putting/addressing.ts';
+import { Arrivals } from './putting/arrivals.ts';
+import type { Plan, Producer } from './putting/plan.ts';
+import { addressOf, type PutDraft, type Target } from './putting/puts.ts';
+import { Router } from './putting/router.ts';
+import { UnitOfWork } from './putting/unit-of-work.ts';
 import { Backlog } from './queue/backlog.ts';
 import type { Catalogue } from './queue/catalogue.ts';
 import { DEAD_LETTER_QUEUE, destinationNamed, UNROUTED_QUEUE } from './queue/names.ts';
-import { Addressing } from './queuing/addressing.ts';
-import { DynamicQueues } from './queuing/dynamic-queues.ts';
-import type { QueueHandle } from './queuing/handle.ts';
-import type { OpenRequest } from './queuing/handles.ts';
-import { addressOf, type PutDraft, type Target } from './queuing/puts.ts';
-import { Queuing } from './queuing/queuing.ts';
-import { Router } from './router.ts';
+import { Queuing } from './reactions/queue-reactions.ts';
 import { LatestValues } from './routes/latest-values.ts';
 import { Routes } from './routes/routes.ts';
 import type { ManagerSettings } from './settings.ts';
-import { Tap } from './tap.ts';
 import { Timeline } from './timeline.ts';
 import { Retained } from './topics/retained.ts';
 import { RetainedDelivery } from './topics/retained-delivery.ts';
 import { Subscribers } from './topics/subscribers.ts';
-import { UnitOfWork } from './unit-of-work.ts';
 
 export type { Table };
 
-const HOUSEKEEPING_MS = 1000;
+const MAINTENANCE_MS = 1000;
 
 /**
  * The queue manager. Every way into the broker comes through here, so that authority, limits,
@@ -69,7 +69,7 @@ export class Manager {
 
   private readonly latest: LatestValues;
   private readonly router: Router;
-  private housekeeping: Timer | undefined;
+  private maintenance: Timer | undefined;
 
   private constructor(
     readonly name: string,
@@ -147,7 +147,7 @@ export class Manager {
     manager.configure(settings);
     manager.queuing.start();
     await store.synced();
-    manager.housekeeping = repeat(store.clock, HOUSEKEEPING_MS, () => manager.keepHouse());
+    manager.maintenance = repeat(store.clock, MAINTENANCE_MS, () => manager.runMaintenance());
     return manager;
   }
 
@@ -227,7 +227,7 @@ export class Manager {
 
   /** Commits what remains and closes the store. */
   async close(): Promise<void> {
-    this.housekeeping?.cancel();
+    this.maintenance?.cancel();
     this.backlog.stop();
     await this.store.close();
   }
@@ -249,9 +249,9 @@ export class Manager {
     return plan;
   }
 
-  private keepHouse(): void {
+  private runMaintenance(): void {
     this.timeline.watchClock();
-    this.backlog.keepHouse();
+    this.backlog.runMaintenance();
     this.tap.tick();
   }
 }

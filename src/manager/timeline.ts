@@ -68,7 +68,7 @@ export class Timeline implements Participant {
     }
     this.monotonicOffset = now - clock.monotonic();
     this.origin = this.beginEra(clock.now() - now);
-    store.carry(this);
+    store.addCommitHook(this);
   }
 
   /** Steady time, in whole milliseconds. */

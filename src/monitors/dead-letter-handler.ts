@@ -1,10 +1,10 @@
 import { Deadline } from '../host/clock.ts';
 import { type Log, throttled } from '../host/log.ts';
 import type { Manager } from '../manager/manager.ts';
-import { keyOf, type Position } from '../manager/queue/claim.ts';
-import type { Cursor } from '../manager/queue/cursor.ts';
+import type { Move } from '../manager/putting/dispatcher.ts';
 import type { Queue } from '../manager/queue/queue.ts';
-import type { Move } from '../manager/queuing/dispatcher.ts';
+import { keyOf, type Position } from '../manager/queue/reading/claim.ts';
+import type { Cursor } from '../manager/queue/reading/cursor.ts';
 import { type Message, messageId } from '../message/message.ts';
 import { ReasonError } from '../message/reason.ts';
 import { type DeadLetterAction, type DeadLetterRule, fits } from './dead-letter-rule.ts';

@@ -1,13 +1,13 @@
 import * as v from 'valibot';
 import { Deadline } from '../host/clock.ts';
 import { type Log, throttled } from '../host/log.ts';
+import type { QueueHandle } from '../manager/getting/handle.ts';
 import type { Manager } from '../manager/manager.ts';
 import type { DefinitionOf, LocalQueue } from '../manager/objects/definitions.ts';
-import type { Claim } from '../manager/queue/claim.ts';
-import type { Cursor } from '../manager/queue/cursor.ts';
 import { INITIATION_QUEUE } from '../manager/queue/names.ts';
-import type { QueueHandle } from '../manager/queuing/handle.ts';
-import { triggerMessageSchema } from '../manager/queuing/triggers.ts';
+import type { Claim } from '../manager/queue/reading/claim.ts';
+import type { Cursor } from '../manager/queue/reading/cursor.ts';
+import { triggerMessageSchema } from '../manager/reactions/triggers.ts';
 import type { Message } from '../message/message.ts';
 import { ReasonError } from '../message/reason.ts';
 import { type StartedProcess, startProcess } from './started-process.ts';

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { ConfigError } from '../config/config-error.ts';
-import { objectName } from '../config/fields.ts';
+import { objectName } from '../schema/fields.ts';
 
 export const PLACEHOLDERS = ['serial', 'mac'] as const;
 export type Placeholder = (typeof PLACEHOLDERS)[number];

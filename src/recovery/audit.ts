@@ -1,7 +1,13 @@
 /** Recounts what a store really holds, and makes its books say the same. */
 
 import * as v from 'valibot';
-import { emptyTotals, increase, LEDGER_KEY, type Totals, totalsSchema } from '../manager/ledger.ts';
+import {
+  emptyTotals,
+  increase,
+  LEDGER_KEY,
+  type Totals,
+  totalsSchema,
+} from '../manager/accounts/ledger.ts';
 import { LAST_SEEN_KEY } from '../manager/timeline.ts';
 import { TOTALS_KEY as RETAINED_TOTALS_KEY } from '../manager/topics/retained.ts';
 import { packedSchema, unpack } from '../message/packing.ts';

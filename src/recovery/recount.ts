@@ -1,7 +1,7 @@
-import { increase } from '../manager/ledger.ts';
-import type { LaneState } from '../manager/queue/lane.ts';
+import { increase } from '../manager/accounts/ledger.ts';
 import { queueStateKey, type QueueState } from '../manager/queue/queue-state.ts';
-import { SegmentRecords } from '../manager/queue/segment-records.ts';
+import type { LaneState } from '../manager/queue/storage/lane.ts';
+import { SegmentRecords } from '../manager/queue/storage/segment-records.ts';
 import { sizeOf } from '../message/size.ts';
 import type { Store } from '../store/store.ts';
 import {

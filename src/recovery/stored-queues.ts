@@ -1,7 +1,6 @@
 /** Reads queues from their records, without trusting any one record to be there or to be right. */
 
 import * as v from 'valibot';
-import { HIGHEST_PRIORITY, type Message } from '../message/message.ts';
 import {
   type QueueDefinition,
   queueDefinitionSchema,
@@ -9,10 +8,11 @@ import {
   queueStateKey,
   queueStateSchema,
 } from '../manager/queue/queue-state.ts';
-import type { Segment } from '../manager/queue/segment.ts';
-import { queuePrefix, SegmentRecords } from '../manager/queue/segment-records.ts';
+import type { Segment } from '../manager/queue/storage/segment.ts';
+import { queuePrefix, SegmentRecords } from '../manager/queue/storage/segment-records.ts';
+import { HIGHEST_PRIORITY, type Message } from '../message/message.ts';
 import { startingWith } from '../store/engine.ts';
-import { DOOMED_PREFIX } from '../store/reclaimer.ts';
+import { PURGE_PREFIX } from '../store/reclaimer.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 
@@ -55,7 +55,7 @@ export async function* storedQueues(store: Store): AsyncGenerator<StoredQueue> {
   for (const id of ids) {
     const state = v.parse(v.optional(queueStateSchema), store.get(queueStateKey(id)));
     const own = definitions.get(id) ?? state?.definition;
-    if (own === undefined && store.get(DOOMED_PREFIX + queuePrefix(id)) !== undefined) continue;
+    if (own === undefined && store.get(PURGE_PREFIX + queuePrefix(id)) !== undefined) continue;
     const recovered = own === undefined || names.has(own.name);
     const definition: QueueDefinition = recovered
       ? { name: `RECOVERED.${id}`, kind: 'local' }

@@ -1,7 +1,7 @@
 import { type Range, startingWith } from './engine.ts';
 import type { Store } from './store.ts';
 
-export const DOOMED_PREFIX = 'doomed/';
+export const PURGE_PREFIX = 'doomed/';
 /** Deleting fewer records than this is not worth a compaction. */
 const COMPACT_FROM_RECORDS = 64;
 
@@ -12,13 +12,13 @@ export class Reclaimer {
   constructor(private readonly store: Store) {}
 
   /** Notes that the keys starting with `prefix` are to be deleted at the next start, if not before. */
-  doom(prefix: string): void {
-    this.store.put(DOOMED_PREFIX + prefix, true);
+  markForPurge(prefix: string): void {
+    this.store.put(PURGE_PREFIX + prefix, true);
   }
 
   /** Deletes the keys starting with `prefix`, however many there are and whatever interrupts it. */
   purge(prefix: string): void {
-    this.doom(prefix);
+    this.markForPurge(prefix);
     this.add(`purge ${prefix}`, () => this.deleteAll(prefix));
   }
 
@@ -39,11 +39,11 @@ export class Reclaimer {
     });
   }
 
-  /** Takes up the purges that the last run left. Call it before anything new is doomed. */
+  /** Takes up the purges that the last run left. Call it before anything new is marked. */
   async resume(): Promise<void> {
-    for await (const page of this.store.scan(startingWith(DOOMED_PREFIX))) {
+    for await (const page of this.store.scan(startingWith(PURGE_PREFIX))) {
       for (const [key, value] of page) {
-        if (value !== undefined) this.purge(key.slice(DOOMED_PREFIX.length));
+        if (value !== undefined) this.purge(key.slice(PURGE_PREFIX.length));
       }
     }
   }
@@ -61,7 +61,7 @@ export class Reclaimer {
       deleted += keys.length;
       from = `${last}\0`;
     }
-    this.store.delete(DOOMED_PREFIX + prefix);
+    this.store.delete(PURGE_PREFIX + prefix);
     if (deleted >= COMPACT_FROM_RECORDS) await this.store.compact(range);
   }
 

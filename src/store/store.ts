@@ -134,8 +134,8 @@ export class Store {
     this.writer.stage(participant, delayMs, bytes);
   }
 
-  carry(passenger: Participant): void {
-    this.writer.carry(passenger);
+  addCommitHook(hook: Participant): void {
+    this.writer.addCommitHook(hook);
   }
 
   /** Every acknowledgement in the broker passes through here. See {@link Writer.afterSync}. */

@@ -25,7 +25,7 @@ export class Writer {
   private staged = new Map<string, unknown>();
   private inFlight: Map<string, unknown> | undefined;
   private participants = new Set<Participant>();
-  private readonly passengers: Participant[] = [];
+  private readonly commitHooks: Participant[] = [];
   private waitingForNext: (() => void)[] = [];
   private waitingForInFlight: (() => void)[] = [];
   private readonly holders = new Set<object>();
@@ -85,9 +85,9 @@ export class Writer {
     this.commitWithin(this.congested ? 0 : delayMs);
   }
 
-  /** Has `passenger` flushed by every commit, without ever causing one. */
-  carry(passenger: Participant): void {
-    this.passengers.push(passenger);
+  /** Has `hook` flushed by every commit, without ever causing one. */
+  addCommitHook(hook: Participant): void {
+    this.commitHooks.push(hook);
   }
 
   /**
@@ -134,7 +134,7 @@ export class Writer {
     this.participants = new Set();
     this.gathering = true;
     for (const participant of participants) participant.flush();
-    if (this.staged.size > 0) for (const passenger of this.passengers) passenger.flush();
+    if (this.staged.size > 0) for (const hook of this.commitHooks) hook.flush();
     this.gathering = false;
 
     const changes = [...this.staged].map(([key, value]): Change => {

@@ -5,9 +5,9 @@
 
 import { randomBytes } from 'node:crypto';
 import type { Duplex } from 'node:stream';
-import { chooseMechanism } from '../../channels/amqp/amqp-socket.ts';
 import type { ProtocolName } from '../../channels/endpoint.ts';
-import { describeReason } from '../../channels/mqtt/reasons.ts';
+import { chooseMechanism } from '../../channels/foreign/amqp/amqp-socket.ts';
+import { describeReason } from '../../channels/foreign/mqtt/reasons.ts';
 import { GOODBYE, HELLO, PROBE_ACCEPTED, PROTOCOL_VERSION } from '../../channels/native/frames.ts';
 import { FrameDecoder, FrameEncoder } from '../../channels/native/framing.ts';
 import type { UpstreamSettings } from '../../channels/settings.ts';

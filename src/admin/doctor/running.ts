@@ -1,8 +1,8 @@
+import type { UpstreamStatus } from '../../channels/dial/upstream.ts';
 import type { UpstreamSettings } from '../../channels/settings.ts';
-import type { UpstreamStatus } from '../../channels/upstream.ts';
 import { formatAddress } from '../../host/address.ts';
-import type { SerialStatus } from '../../listeners/serial/status.ts';
 import type { ListenerSettings } from '../../listeners/network/settings.ts';
+import type { SerialStatus } from '../../listeners/serial/status.ts';
 import type { RunningStatus, Status } from '../status.ts';
 import { explainLinkError } from '../status-link-errors.ts';
 import { formatCount } from '../text-table.ts';

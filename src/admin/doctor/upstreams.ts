@@ -1,8 +1,8 @@
 import { TLSSocket } from 'node:tls';
-import { credentialsFor } from '../../channels/call.ts';
+import { credentialsFor } from '../../channels/dial/connection-attempt.ts';
+import { networkTransport } from '../../channels/dial/transport.ts';
 import type { Endpoint } from '../../channels/endpoint.ts';
 import type { UpstreamSettings } from '../../channels/settings.ts';
-import { networkTransport } from '../../channels/transport.ts';
 import { describeError } from '../../host/errors.ts';
 import { explainLinkError } from '../status-link-errors.ts';
 import { judgeDates } from './certificates.ts';

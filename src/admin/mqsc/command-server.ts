@@ -1,8 +1,8 @@
 import { describeError } from '../../host/errors.ts';
 import type { Manager } from '../../manager/manager.ts';
-import type { Cursor } from '../../manager/queue/cursor.ts';
 import { COMMAND_QUEUE, destinationNamed } from '../../manager/queue/names.ts';
 import type { Queue } from '../../manager/queue/queue.ts';
+import type { Cursor } from '../../manager/queue/reading/cursor.ts';
 import type { MqscTarget } from './target.ts';
 
 function commandQueueOf({ queues }: Manager): Queue {

@@ -1,7 +1,7 @@
 /** A running broker, as MQSC sees it. Only types are here, so that importing it loads nothing. */
 
+import type { UpstreamStatus } from '../../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../../channels/native/hub-service.ts';
-import type { UpstreamStatus } from '../../channels/upstream.ts';
 import type { Address } from '../../host/address.ts';
 import type { Manager } from '../../manager/manager.ts';
 

@@ -5,7 +5,7 @@ import {
   discardDeadLetters,
   listDeadLetters,
   retryDeadLetters,
-} from '../../manager/queuing/dead-letters.ts';
+} from '../../manager/access/dead-letters.ts';
 import { reasonCodeOf } from '../../message/reason.ts';
 import { apiRoute, topicFilter } from './api-route.ts';
 import type { WebContext } from './context.ts';

@@ -9,8 +9,8 @@ import {
   isTemporaryQueue,
   type Kind,
 } from '../../manager/objects/definitions.ts';
-import { oneOf } from '../../manager/objects/fields.ts';
 import { ReasonError } from '../../message/reason.ts';
+import { oneOf } from '../../schema/fields.ts';
 import { Refusal } from '../mqsc/language/errors.ts';
 import { checkDefinition } from '../mqsc/objects/checks.ts';
 import { shownUrl } from '../mqsc/objects/connection-name.ts';

@@ -1,4 +1,4 @@
-import type { UpstreamStatus } from '../../channels/upstream.ts';
+import type { UpstreamStatus } from '../../channels/dial/upstream.ts';
 import type { Manager } from '../../manager/manager.ts';
 import { UNROUTED_QUEUE, upstreamQueueName } from '../../manager/queue/names.ts';
 import type { Queue } from '../../manager/queue/queue.ts';

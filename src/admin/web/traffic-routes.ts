@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { checked, jsonBody } from '../../listeners/http/input.ts';
 import type { Call, Caller, Route } from '../../listeners/http/route.ts';
-import type { Sample } from '../../manager/tap-traffic.ts';
+import type { Sample } from '../../manager/accounts/tap-traffic.ts';
 import { matchFilter } from '../../message/topic.ts';
 import {
   Candidate,

@@ -1,8 +1,8 @@
-import type { DropReason } from '../../manager/ledger.ts';
+import { BoundedMap, entryBytes } from '../../host/bounded-map.ts';
+import type { DropReason } from '../../manager/accounts/ledger.ts';
 import type { Manager } from '../../manager/manager.ts';
-import { Plan } from '../../manager/plan.ts';
+import { Plan } from '../../manager/putting/plan.ts';
 import type { Queue } from '../../manager/queue/queue.ts';
-import { RecentMap } from '../../manager/recent-map.ts';
 import type { LastPassed } from '../../manager/routes/reducer.ts';
 import { Route } from '../../manager/routes/route.ts';
 import type { Message } from '../../message/message.ts';
@@ -25,7 +25,7 @@ export class Downlink {
     settings: UpstreamSettings,
   ) {
     const { store, ledger, timeline } = manager;
-    const lastPassed = new RecentMap<LastPassed>(REDUCTION_MEMORY_BYTES);
+    const lastPassed = new BoundedMap<LastPassed>(REDUCTION_MEMORY_BYTES, { weigh: entryBytes });
     // A route must have a destination. Its copy is taken from the plan, and never put there.
     this.routes = settings.downlink.map((terms, rank) => {
       const definition = {

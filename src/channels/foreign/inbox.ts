@@ -1,6 +1,6 @@
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
-import type { DropReason } from '../../manager/ledger.ts';
+import type { DropReason } from '../../manager/accounts/ledger.ts';
 import type { Manager } from '../../manager/manager.ts';
 import type { Message } from '../../message/message.ts';
 import { sizeOf } from '../../message/size.ts';

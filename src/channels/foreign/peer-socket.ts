@@ -3,7 +3,7 @@ import { type Clock, repeat, type Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import type { Manager } from '../../manager/manager.ts';
 import type { ConnectionEvents, Ending } from '../link.ts';
-import { MS_PER_BYTE } from '../stall-watch.ts';
+import { MS_PER_BYTE } from '../send/stall-watch.ts';
 
 /** The link is dead after this many heartbeat intervals in silence. */
 const SILENT_INTERVALS = 2.5;

@@ -1,10 +1,10 @@
 /** What the frames of the native channel say. docs/channel-protocol.md gives their order. */
 
 import * as v from 'valibot';
-import { OBJECT_NAME } from '../../manager/queue/names.ts';
 import { routeTermsSchema } from '../../manager/routes/rule.ts';
 import { bytesSchema } from '../../message/headers.ts';
 import { epochSchema, packedSchema, wholeNumbersSchema } from '../../message/packing.ts';
+import { OBJECT_NAME } from '../../schema/fields.ts';
 
 export const PROTOCOL_VERSION = 1;
 export const MAX_DOWNLINK_ROUTES = 64;

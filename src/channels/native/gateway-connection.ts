@@ -6,7 +6,7 @@ import { gatewayQueueName } from '../../manager/queue/names.ts';
 import type { Queue } from '../../manager/queue/queue.ts';
 import type { Peer } from '../../security/authenticator.ts';
 import type { Identity } from '../../security/policy.ts';
-import { Sender } from '../sender.ts';
+import { Sender } from '../send/sender.ts';
 import { UNPACED } from '../settings.ts';
 import { downlinkQueues } from './downlink-queues.ts';
 import { Exchange, introduce } from './exchange.ts';

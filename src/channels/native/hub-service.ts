@@ -32,7 +32,7 @@ export interface GatewayStatus {
   readonly backlog: number | undefined;
 }
 
-interface Visit {
+interface GatewaySession {
   readonly connection: GatewayConnection;
   readonly record: GatewayRecord;
   readonly marks: Marks;
@@ -42,7 +42,7 @@ interface Visit {
 export class HubService implements Reception {
   private readonly connections = new Set<GatewayConnection>();
   /** By gateway name, the newest last. */
-  private readonly visits = new Map<string, readonly Visit[]>();
+  private readonly visits = new Map<string, readonly GatewaySession[]>();
   private readonly log: Log;
 
   private constructor(
@@ -181,7 +181,7 @@ export class HubService implements Reception {
     this.manager.queuing.events.channel('CHANNEL_STOPPED', gatewayQueueName(name), { cause: why });
   }
 
-  private setVisits(name: string, visits: readonly Visit[]): void {
+  private setVisits(name: string, visits: readonly GatewaySession[]): void {
     if (visits.length > 0) this.visits.set(name, visits);
     else this.visits.delete(name);
     for (const visit of visits) visit.connection.setDownlink(visit === visits.at(-1));

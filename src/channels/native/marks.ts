@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import type { Manager, Table } from '../../manager/manager.ts';
-import { MAX_BATCHES_IN_FLIGHT } from '../window.ts';
+import { MAX_BATCHES_IN_FLIGHT } from '../send/window.ts';
 
 /** More than a peer's two senders can have in doubt. Forgetting an older stream could at worst duplicate. */
 const MAX_STREAMS = 3 * MAX_BATCHES_IN_FLIGHT;

@@ -1,10 +1,10 @@
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import type { Manager } from '../../manager/manager.ts';
-import type { Producer } from '../../manager/plan.ts';
+import type { Producer } from '../../manager/putting/plan.ts';
 import type { Message } from '../../message/message.ts';
 import { type Packed, unpack } from '../../message/packing.ts';
-import { MAX_BATCHES_IN_FLIGHT } from '../window.ts';
+import { MAX_BATCHES_IN_FLIGHT } from '../send/window.ts';
 import type { FrameSocket } from './frame-socket.ts';
 import { CONFIRM, FULL, READY } from './frames.ts';
 import type { Marks } from './marks.ts';

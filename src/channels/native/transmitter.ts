@@ -1,6 +1,6 @@
 import type { Manager } from '../../manager/manager.ts';
-import type { Claim } from '../../manager/queue/claim.ts';
 import type { Queue } from '../../manager/queue/queue.ts';
+import type { Claim } from '../../manager/queue/reading/claim.ts';
 import type { Message } from '../../message/message.ts';
 import { pack } from '../../message/packing.ts';
 import { ReasonError } from '../../message/reason.ts';

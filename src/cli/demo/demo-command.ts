@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatCount } from '../../admin/text-table.ts';
 import { ChildBroker } from './child-broker.ts';
 import { Collector, Sensor } from './clients.ts';
-import { type Site, stay } from './stay.ts';
+import { type Site, stay } from './keep-running.ts';
 import { Uplink } from './uplink.ts';
 
 const SENSORS = 10;

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { duration } from '../../config/units.ts';
 import { MqError, type StreamedMessage } from '../../index.ts';
+import { duration } from '../../schema/units.ts';
 import {
   checkSelector,
   type Flags,

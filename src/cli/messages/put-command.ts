@@ -1,7 +1,7 @@
 import { fstatSync } from 'node:fs';
 import * as v from 'valibot';
-import { duration } from '../../config/units.ts';
 import type { PropertyValue } from '../../index.ts';
+import { duration } from '../../schema/units.ts';
 import { UsageError } from '../usage-error.ts';
 import { type Flags, readFlags, withConnection } from './invocation.ts';
 

@@ -1,4 +1,4 @@
-import type { QueueHandle } from '../../manager/queuing/handle.ts';
+import type { QueueHandle } from '../../manager/getting/handle.ts';
 import { AmqpError, Condition } from '../../wire/amqp/amqp-error.ts';
 import type { Attach } from '../../wire/amqp/performatives.ts';
 import { selectorIn, selectorFilter } from '../../wire/amqp/selector-filter.ts';

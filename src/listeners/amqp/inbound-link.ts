@@ -1,5 +1,5 @@
 import type { Manager } from '../../manager/manager.ts';
-import type { Producer } from '../../manager/plan.ts';
+import type { Producer } from '../../manager/putting/plan.ts';
 import type { Destination } from '../../wire/amqp/address.ts';
 import { AmqpError, Condition, type Fault } from '../../wire/amqp/amqp-error.ts';
 import { Assembly, type Delivery } from '../../wire/amqp/assembly.ts';

@@ -1,5 +1,5 @@
-import type { Claim } from '../../manager/queue/claim.ts';
-import type { Cursor } from '../../manager/queue/cursor.ts';
+import type { Claim } from '../../manager/queue/reading/claim.ts';
+import type { Cursor } from '../../manager/queue/reading/cursor.ts';
 import type { Message } from '../../message/message.ts';
 import { Condition } from '../../wire/amqp/amqp-error.ts';
 import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';

@@ -1,6 +1,6 @@
 import type { Manager } from '../../manager/manager.ts';
-import type { Claim, Position } from '../../manager/queue/claim.ts';
 import type { Queue } from '../../manager/queue/queue.ts';
+import type { Claim, Position } from '../../manager/queue/reading/claim.ts';
 import { HIGHEST_PRIORITY } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Fault } from '../../wire/amqp/amqp-error.ts';

@@ -1,9 +1,9 @@
 import type { Clock } from '../../host/clock.ts';
 import type { Log } from '../../host/log.ts';
 import type { Manager } from '../../manager/manager.ts';
-import type { Records } from './records.ts';
+import type { Records } from './sessions/records.ts';
+import type { WillBudget } from './sessions/will-budget.ts';
 import type { MqttSettings } from './settings.ts';
-import type { WillBudget } from './will-budget.ts';
 
 /** Counted since the service was opened. Messages are PUBLISH packets, resends included. */
 export interface Traffic {

@@ -5,14 +5,14 @@ import type { Authenticator, Peer } from '../../security/authenticator.ts';
 import { MqttError } from '../../wire/mqtt/mqtt-error.ts';
 import { ReasonCode } from '../../wire/mqtt/reason-codes.ts';
 import type { Service } from '../service.ts';
-import { Admission } from './admission.ts';
-import { Connection } from './connection.ts';
+import { Admission } from './connection/admission.ts';
+import { Connection } from './connection/connection.ts';
 import type { Context, Traffic } from './context.ts';
-import { openRecords } from './records.ts';
-import { recoverSessions } from './recovery.ts';
-import type { Sessions } from './sessions.ts';
+import { openRecords } from './sessions/records.ts';
+import { recoverSessions } from './sessions/recovery.ts';
+import type { Sessions } from './sessions/sessions.ts';
+import { WillBudget } from './sessions/will-budget.ts';
 import type { MqttSettings } from './settings.ts';
-import { WillBudget } from './will-budget.ts';
 
 const STALLED_AFTER_MS = 10_000;
 const MAX_STALLED_LISTED = 20;
@@ -114,7 +114,7 @@ export class MqttService implements Service {
     const cause = new MqttError(ReasonCode.SERVER_SHUTTING_DOWN, 'the broker is stopping');
     this.admission.close();
     for (const session of this.sessions) session.stop();
-    for (const session of this.sessions) session.occupant?.close(cause);
+    for (const session of this.sessions) session.owner?.close(cause);
     for (const connection of this.connections) connection.close(cause);
 
     // If the store has failed, the replies that were waiting for it are never sent.

@@ -1,13 +1,13 @@
 /** `$queue/NAME` and `$queue/NAME@MANAGER`: how MQTT, which has only topics, names a queue. */
 
 import type { Manager } from '../../manager/manager.ts';
-import type { Producer } from '../../manager/plan.ts';
-import { nameForRules } from '../../manager/queuing/addressing.ts';
+import { nameForRules } from '../../manager/putting/addressing.ts';
+import type { Producer } from '../../manager/putting/plan.ts';
 import { parseQueueAddress, type QueueAddress, withHeaders } from '../../message/headers.ts';
 import { type Draft, type Message, messageId } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Identity } from '../../security/policy.ts';
-import type { QueueSubscription } from './records.ts';
+import type { QueueSubscription } from './sessions/records.ts';
 
 const PREFIX = '$queue/';
 /** A Mosquitto bridge reports here, and gives up on a broker that refuses it. */

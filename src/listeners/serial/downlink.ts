@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import * as v from 'valibot';
 import { Deadline } from '../../host/clock.ts';
-import type { Outcome } from '../../manager/ledger.ts';
+import type { Outcome } from '../../manager/accounts/ledger.ts';
 import type { Table } from '../../manager/manager.ts';
-import type { Cursor } from '../../manager/queue/cursor.ts';
 import type { Queue } from '../../manager/queue/queue.ts';
+import type { Cursor } from '../../manager/queue/reading/cursor.ts';
 import { HIGHEST_PRIORITY, LOWEST_PRIORITY, type Message } from '../../message/message.ts';
 import { encodeCommand } from '../../wire/serial/bodies.ts';
 import {

@@ -1,7 +1,7 @@
 /** What becomes of a port's input: it is published, refused or discarded, and always counted. */
 
 import type { Log } from '../../host/log.ts';
-import { increase } from '../../manager/ledger.ts';
+import { increase } from '../../manager/accounts/ledger.ts';
 import type { Manager } from '../../manager/manager.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import type { Reading } from '../../wire/serial/reading.ts';

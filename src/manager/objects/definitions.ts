@@ -8,11 +8,11 @@ import { describeError } from '../../host/errors.ts';
 import { DEFAULT_PRIORITY } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { filterProblem, topicProblem } from '../../message/topic.ts';
+import { count, flag, oneOf, priority, queueName, text, wholeNumber } from '../../schema/fields.ts';
 import { RULE_ACTIONS } from '../../security/settings.ts';
 import { compileSelector } from '../../selector/selector.ts';
 import { DEAD_LETTER_QUEUE } from '../queue/names.ts';
 import { FULL_POLICIES } from '../settings.ts';
-import { count, flag, oneOf, priority, queueName, text, wholeNumber } from './fields.ts';
 
 const { optional } = v;
 

@@ -1,17 +1,17 @@
 import type { Host } from '../../host/host.ts';
 import type { Message } from '../../message/message.ts';
 import type { Store } from '../../store/store.ts';
-import type { Alarms } from '../alarms.ts';
-import { DropLog } from '../drop-log.ts';
-import { type DropReason, increase, Ledger } from '../ledger.ts';
+import type { Alarms } from '../accounts/alarms.ts';
+import { DropLog } from '../accounts/drop-log.ts';
+import { type DropReason, increase, Ledger } from '../accounts/ledger.ts';
 import type { ManagerSettings } from '../settings.ts';
 import type { Timeline } from '../timeline.ts';
-import { Capacity } from './capacity.ts';
 import { Catalogue } from './catalogue.ts';
-import { Compactor } from './compactor.ts';
 import type { QueueContext, QueueWatcher } from './context.ts';
-import { Evictor } from './evictor.ts';
-import { ExpirySweeper } from './expiry-sweeper.ts';
+import { Capacity } from './limits/capacity.ts';
+import { Compactor } from './limits/compactor.ts';
+import { Evictor } from './limits/evictor.ts';
+import { ExpirySweeper } from './limits/expiry-sweeper.ts';
 import type { Queue } from './queue.ts';
 
 /** All the queues together: their accounts, their limits, and what keeps them within those. */
@@ -73,7 +73,7 @@ export class Backlog implements QueueContext {
     this.dropped(queue, 'full', 1);
   }
 
-  keepHouse(): void {
+  runMaintenance(): void {
     this.capacity.checkDisk();
     this.compactor.startIfDue();
     this.sweeper.start();

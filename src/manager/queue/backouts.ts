@@ -1,6 +1,6 @@
 import type { Store } from '../../store/store.ts';
-import type { Position } from './claim.ts';
-import { queuePrefix, sortable } from './segment-records.ts';
+import type { Position } from './reading/claim.ts';
+import { queuePrefix, sortable } from './storage/segment-records.ts';
 
 /** A temporary queue counts in memory, for this many messages. */
 const MAX_IN_MEMORY = 10_000;

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import type { Random } from '../../host/host.ts';
 import { Table } from '../../store/table.ts';
-import type { DropReason } from '../ledger.ts';
+import type { DropReason } from '../accounts/ledger.ts';
 import type { QueueContext } from './context.ts';
 import { Queue } from './queue.ts';
 import {

@@ -1,10 +1,10 @@
 import type { Message } from '../../message/message.ts';
 import type { Store } from '../../store/store.ts';
-import type { DropReason, Ledger, Outcome } from '../ledger.ts';
+import type { DropReason, Ledger, Outcome } from '../accounts/ledger.ts';
 import type { Timeline } from '../timeline.ts';
-import type { Claim } from './claim.ts';
+import type { Load } from './limits/tally.ts';
 import type { Queue } from './queue.ts';
-import type { Load } from './tally.ts';
+import type { Claim } from './reading/claim.ts';
 
 /** Acts on what happens to messages: with reports, triggers and events. */
 export interface QueueWatcher {

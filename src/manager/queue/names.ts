@@ -1,3 +1,4 @@
+import { LOCAL_QUEUE_NAME } from '../../schema/fields.ts';
 import type { QueueDefinition } from './queue-state.ts';
 
 /** Messages from another broker that could not be put where they were bound. */
@@ -16,12 +17,6 @@ export const EVENT_QUEUES = {
   performance: 'SYSTEM.ADMIN.PERFM.EVENT',
   channel: 'SYSTEM.ADMIN.CHANNEL.EVENT',
 } as const;
-
-/** IBM MQ's alphabet and the hyphen. It has no colon, which keeps these apart from the names below. */
-export const LOCAL_QUEUE_NAME = /^[A-Za-z0-9._/%-]{1,48}$/;
-
-/** The name of a broker, an upstream or a route. */
-export const OBJECT_NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/;
 
 export function upstreamQueueName(upstream: string): string {
   return `upstream:${upstream}`;

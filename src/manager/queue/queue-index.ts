@@ -4,9 +4,9 @@ import { MESSAGE_ID_BYTES } from '../../message/headers.ts';
 import { type Message, messageId } from '../../message/message.ts';
 import { startingWith } from '../../store/engine.ts';
 import type { Store } from '../../store/store.ts';
-import type { Position } from './claim.ts';
-import type { LaneState } from './lane.ts';
-import { queuePrefix, sortable } from './segment-records.ts';
+import type { Position } from './reading/claim.ts';
+import type { LaneState } from './storage/lane.ts';
+import { queuePrefix, sortable } from './storage/segment-records.ts';
 
 const POSITION_DIGITS = 13;
 const DELAYS = 'd/';

@@ -1,8 +1,8 @@
 /** What the store holds about a queue, apart from its messages. */
 
 import * as v from 'valibot';
-import { countsSchema } from '../ledger.ts';
-import { laneStateSchema } from './lane.ts';
+import { countsSchema } from '../accounts/ledger.ts';
+import { laneStateSchema } from './storage/lane.ts';
 
 export const queueDefinitionSchema = v.object({
   name: v.string(),

@@ -2,17 +2,17 @@ import type { Message } from '../../message/message.ts';
 import { reportStub } from '../../message/report.ts';
 import { sizeOf } from '../../message/size.ts';
 import { type Participant, UNHURRIED_MS } from '../../store/writer.ts';
-import { type Counts, type DropReason, increase, type Outcome } from '../ledger.ts';
+import { type Counts, type DropReason, increase, type Outcome } from '../accounts/ledger.ts';
 import { Backouts } from './backouts.ts';
-import type { Claim, Position } from './claim.ts';
 import type { QueueContext } from './context.ts';
-import type { Cursor, CursorOptions } from './cursor.ts';
-import { Lane, type LaneOwner, type LaneState } from './lane.ts';
 import { QueueIndex } from './queue-index.ts';
 import { type QueueDefinition, type QueueState, queueStateKey } from './queue-state.ts';
-import { Readers } from './readers.ts';
-import type { Segment } from './segment.ts';
-import { queuePrefix, SegmentRecords } from './segment-records.ts';
+import type { Claim, Position } from './reading/claim.ts';
+import type { Cursor, CursorOptions } from './reading/cursor.ts';
+import { Readers } from './reading/readers.ts';
+import { Lane, type LaneOwner, type LaneState } from './storage/lane.ts';
+import type { Segment } from './storage/segment.ts';
+import { queuePrefix, SegmentRecords } from './storage/segment-records.ts';
 
 /** A temporary queue stays off the disk until it holds this much that nobody has taken. */
 export const SPILL_BYTES = 256 * 1024;
@@ -193,7 +193,7 @@ export class Queue implements LaneOwner, Participant {
       store.put(queueStateKey(this.id), state);
     } else if (writeNew && !this.spilled) {
       this.spilled = true;
-      store.reclaimer.doom(queuePrefix(this.id));
+      store.reclaimer.markForPurge(queuePrefix(this.id));
     }
   }
 

@@ -1,9 +1,9 @@
 import * as v from 'valibot';
+import { BoundedMap, entryBytes } from '../../host/bounded-map.ts';
 import type { Store } from '../../store/store.ts';
 import { Table } from '../../store/table.ts';
-import type { Position } from '../queue/claim.ts';
 import type { Queue } from '../queue/queue.ts';
-import { RecentMap } from '../recent-map.ts';
+import type { Position } from '../queue/reading/claim.ts';
 
 const MEMORY_BYTES = 4 * 1024 * 1024;
 /** With this many removals waiting for the disk, older values are left on the queue instead. */
@@ -14,7 +14,8 @@ const positionSchema = v.object({ priority: v.number(), sequence: v.number() });
 /** Where the newest message of each topic is, on queues that are to hold only that one. */
 export class LatestValues {
   private readonly table: Table<Position>;
-  private readonly positions = new RecentMap<Position>(MEMORY_BYTES, {
+  private readonly positions = new BoundedMap<Position>(MEMORY_BYTES, {
+    weigh: entryBytes,
     onForget: (key) => this.table.delete(key),
   });
 

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import type { BoundedMap } from '../../host/bounded-map.ts';
 import { type Candidate, compileValue, toNumber, type Value } from '../../selector/selector.ts';
-import type { Plan } from '../plan.ts';
+import type { Plan } from '../putting/plan.ts';
 import type { Queue } from '../queue/queue.ts';
-import type { RecentMap } from '../recent-map.ts';
 import type { RouteTerms } from './rule.ts';
 
 /** Anything longer is remembered by its hash. */
@@ -29,7 +29,7 @@ export class Reducer {
   constructor(
     private readonly name: string,
     private readonly terms: RouteTerms,
-    private readonly memory: RecentMap<LastPassed>,
+    private readonly memory: BoundedMap<LastPassed>,
   ) {
     const value = terms.value ?? (terms.deadband === undefined ? undefined : 'payload');
     this.valueOf = value === undefined ? undefined : compileValue(value);

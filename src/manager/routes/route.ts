@@ -1,12 +1,12 @@
 import * as v from 'valibot';
+import type { BoundedMap } from '../../host/bounded-map.ts';
 import type { Message } from '../../message/message.ts';
 import type { Identity } from '../../security/policy.ts';
 import { compileSelector, type Selector } from '../../selector/selector.ts';
-import { type Counts, countsSchema, increase } from '../ledger.ts';
-import type { Plan } from '../plan.ts';
+import { type Counts, countsSchema, increase } from '../accounts/ledger.ts';
+import type { Plan } from '../putting/plan.ts';
 import type { QueueContext } from '../queue/context.ts';
 import type { Queue } from '../queue/queue.ts';
-import type { RecentMap } from '../recent-map.ts';
 import { type LastPassed, Reducer, type Reduction } from './reducer.ts';
 import { rewrite } from './rewrite.ts';
 import type { RouteTerms } from './rule.ts';
@@ -15,7 +15,7 @@ import type { RouteTerms } from './rule.ts';
 type Verdict = 'forwarded' | 'filtered' | 'elsewhere' | Reduction;
 
 export interface RouteContext extends Pick<QueueContext, 'store' | 'ledger' | 'timeline'> {
-  readonly lastPassed: RecentMap<LastPassed>;
+  readonly lastPassed: BoundedMap<LastPassed>;
 }
 
 interface RouteDefinition {

@@ -1,15 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as v from 'valibot';
+import { BoundedMap, entryBytes } from '../../host/bounded-map.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { filterProblem } from '../../message/topic.ts';
 import { type Identity, identitySchema, type Policy } from '../../security/policy.ts';
 import { Table } from '../../store/table.ts';
-import type { Plan } from '../plan.ts';
+import type { Plan } from '../putting/plan.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
 import { destinationNamed, gatewayQueueName } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
-import { RecentMap } from '../recent-map.ts';
 import { TopicTree } from '../topics/topic-tree.ts';
+import type { LastPassed } from './reducer.ts';
 import { rewriteProblem } from './rewrite.ts';
 import { Route, type RouteContext } from './route.ts';
 import { type RouteRule, type RouteTerms, routeTermsSchema } from './rule.ts';
@@ -29,8 +30,8 @@ const CONFIGURED = '';
 export class Routes implements Iterable<Route> {
   private readonly byOwner = new Map<string, readonly Route[]>([[CONFIGURED, []]]);
   private readonly tree = new TopicTree<Route>();
-  private readonly matches = new RecentMap<readonly Route[]>(MATCH_CACHE_BYTES, {
-    weigh: (routes) => routes.length * 8,
+  private readonly matches = new BoundedMap<readonly Route[]>(MATCH_CACHE_BYTES, {
+    weigh: (topic, routes) => entryBytes(topic) + routes.length * 8,
   });
   private readonly downlinks: Table<Downlink>;
   private readonly context: RouteContext;
@@ -39,7 +40,8 @@ export class Routes implements Iterable<Route> {
     private readonly queues: Catalogue,
     context: Omit<RouteContext, 'lastPassed'>,
   ) {
-    this.context = { ...context, lastPassed: new RecentMap(REDUCTION_MEMORY_BYTES) };
+    const lastPassed = new BoundedMap<LastPassed>(REDUCTION_MEMORY_BYTES, { weigh: entryBytes });
+    this.context = { ...context, lastPassed };
     this.downlinks = new Table(context.store, 'downlink', downlinkSchema);
   }
 

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { HIGHEST_PRIORITY, LOWEST_PRIORITY } from '../../message/message.ts';
-import { OBJECT_NAME } from '../queue/names.ts';
+import { OBJECT_NAME } from '../../schema/fields.ts';
 
 const amount = v.pipe(v.number(), v.minValue(0), v.maxValue(Number.MAX_SAFE_INTEGER));
 

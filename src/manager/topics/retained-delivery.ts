@@ -1,8 +1,8 @@
 import { HIGHEST_PRIORITY, type Message } from '../../message/message.ts';
 import type { Store } from '../../store/store.ts';
-import { Plan } from '../plan.ts';
+import { Plan } from '../putting/plan.ts';
+import type { Router } from '../putting/router.ts';
 import type { Backlog } from '../queue/backlog.ts';
-import type { Router } from '../router.ts';
 import type { ManagerSettings } from '../settings.ts';
 import type { Timeline } from '../timeline.ts';
 import type { Retained } from './retained.ts';

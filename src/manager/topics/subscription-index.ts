@@ -1,6 +1,6 @@
+import { BoundedMap, entryBytes } from '../../host/bounded-map.ts';
 import type { Policy } from '../../security/policy.ts';
-import type { Plan } from '../plan.ts';
-import { RecentMap } from '../recent-map.ts';
+import type { Plan } from '../putting/plan.ts';
 import { copyFor, type Subscriber, type Subscription } from './subscription.ts';
 import { TopicTree } from './topic-tree.ts';
 
@@ -27,8 +27,9 @@ function shareKey({ request }: Subscription): string | undefined {
 export class SubscriptionIndex {
   private readonly tree = new TopicTree<Subscription | Share>();
   private readonly shares = new Map<string, Share>();
-  private readonly audiences = new RecentMap<Audience>(CACHE_BYTES, {
-    weigh: ({ subscribers, shares }) => (subscribers.length + shares.length) * CACHED_GROUP_BYTES,
+  private readonly audiences = new BoundedMap<Audience>(CACHE_BYTES, {
+    weigh: (topic, { subscribers, shares }) =>
+      entryBytes(topic) + (subscribers.length + shares.length) * CACHED_GROUP_BYTES,
   });
 
   add(subscription: Subscription): void {

@@ -1,4 +1,4 @@
-import type { PutDraft } from '../../manager/queuing/puts.ts';
+import type { PutDraft } from '../../manager/putting/puts.ts';
 import { encodeCbor } from '../../message/cbor.ts';
 import { type Headers, withHeaders } from '../../message/headers.ts';
 import { type Draft, type Message, messageId } from '../../message/message.ts';

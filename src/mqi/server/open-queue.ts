@@ -1,5 +1,5 @@
+import type { QueueHandle } from '../../manager/getting/handle.ts';
 import type { LocalQueue } from '../../manager/objects/definitions.ts';
-import type { QueueHandle } from '../../manager/queuing/handle.ts';
 import type { QueueAddress } from '../../message/headers.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';

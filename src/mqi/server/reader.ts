@@ -1,9 +1,9 @@
+import type { Consumer } from '../../manager/getting/consumer.ts';
+import type { QueueHandle } from '../../manager/getting/handle.ts';
+import { type Match, successorOf } from '../../manager/getting/match.ts';
+import type { Found } from '../../manager/getting/search.ts';
 import type { Manager } from '../../manager/manager.ts';
-import type { Claim, Position } from '../../manager/queue/claim.ts';
-import type { Consumer } from '../../manager/queuing/consumer.ts';
-import type { QueueHandle } from '../../manager/queuing/handle.ts';
-import { type Match, successorOf } from '../../manager/queuing/match.ts';
-import type { Found } from '../../manager/queuing/search.ts';
+import type { Claim, Position } from '../../manager/queue/reading/claim.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { WireMessage } from '../protocol/replies.ts';
 import type { RequestOf } from '../protocol/requests.ts';

@@ -6,12 +6,12 @@ import type { Request, RequestOf } from '../protocol/requests.ts';
 import { inquire, set } from './attributes.ts';
 import type { Caller } from './caller.ts';
 import { idOf, publicationOf, putDraftOf } from './drafts.ts';
-import { Loans } from './loans.ts';
 import { type OpenObject, openQueue } from './open-queue.ts';
 import type { OutputCounts } from './output-counts.ts';
 import type { Reader } from './reader.ts';
 import { subscribe } from './subscribe.ts';
 import { Syncpoint } from './syncpoint.ts';
+import { UnackedDeliveries } from './unacked-deliveries.ts';
 
 const MAX_HANDLES = 256;
 
@@ -22,7 +22,7 @@ const MAX_HANDLES = 256;
 export class Session {
   private readonly objects = new Map<number, OpenObject>();
   private readonly syncpoint: Syncpoint;
-  private readonly loans: Loans;
+  private readonly loans: UnackedDeliveries;
   private lastHandle = 0;
   private ended = false;
 
@@ -33,7 +33,7 @@ export class Session {
     private readonly hasRoom: () => Promise<void>,
   ) {
     this.syncpoint = new Syncpoint(caller);
-    this.loans = new Loans(caller.manager, this.syncpoint);
+    this.loans = new UnackedDeliveries(caller.manager, this.syncpoint);
   }
 
   /** Returns the result, or a promise of it. @throws ReasonError */

@@ -1,4 +1,4 @@
-import type { UnitOfWork } from '../../manager/unit-of-work.ts';
+import type { UnitOfWork } from '../../manager/putting/unit-of-work.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';

@@ -1,8 +1,9 @@
+import { BoundedMap } from '../../host/bounded-map.ts';
 import type { Clock } from '../../host/clock.ts';
 import type { SecuritySettings } from '../settings.ts';
-import { BoundedMap } from './bounded-map.ts';
 
-const TABLE_ENTRIES = 10_000;
+/** Each table is sure to remember half as many. */
+const TABLE_ENTRIES = 20_000;
 
 export type LoginLimits = Pick<SecuritySettings, 'maxFailedLogins' | 'failedLoginWindowMs'>;
 

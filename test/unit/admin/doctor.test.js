@@ -2,7 +2,7 @@ import test from 'ava';
 import { checkCertificates } from '../../../src/admin/doctor/certificates.ts';
 import { judgeFileSystem, judgeSyncs } from '../../../src/admin/doctor/disk.ts';
 import { Rates } from '../../../src/admin/status-rates.ts';
-import { screenful } from '../../../src/cli/status-watch.ts';
+import { screenful } from '../../../src/cli/operating/status-watch.ts';
 import { certificateAuthority } from '../../support/certificates.js';
 
 const HOUR_MS = 3_600_000;

@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import test from 'ava';
-import { MAX_BATCHES_IN_FLIGHT } from '../../../src/channels/window.ts';
+import { MAX_BATCHES_IN_FLIGHT } from '../../../src/channels/send/window.ts';
 import * as type from '../../../src/channels/native/frames.ts';
 import { FrameEncoder } from '../../../src/channels/native/framing.ts';
 import { pack } from '../../../src/message/packing.ts';

@@ -9,8 +9,8 @@ import { INBOX, UPLINK } from './fixtures.js';
 const STAND_INS = { mqtt: MqttStandIn, amqp: AmqpStandIn };
 
 // Simulated time does not wait for a module to be read from the disk.
-await import('../../../src/channels/mqtt/mqtt-protocol.ts');
-await import('../../../src/channels/amqp/amqp-protocol.ts');
+await import('../../../src/channels/foreign/mqtt/mqtt-protocol.ts');
+await import('../../../src/channels/foreign/amqp/amqp-protocol.ts');
 
 /**
  * A gateway and a stand-in for its upstream, on simulated time. `script` is assigned to the

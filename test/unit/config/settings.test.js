@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import test from 'ava';
-import { addUser } from '../../../src/cli/user-command.ts';
+import { addUser } from '../../../src/cli/operating/user-command.ts';
 import { settleAccess } from '../../../src/config/access.ts';
 import { loadSettings } from '../../../src/config/load.ts';
 import { configFile, EVERY_KEY, EXAMPLE } from './fixtures.js';

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { RecentMap } from '../../../src/manager/recent-map.ts';
+import { BoundedMap, entryBytes } from '../../../src/host/bounded-map.ts';
 import { openManager } from '../../support/manager.js';
 import { SimulatedManager } from '../../support/simulated-manager.js';
 import { assertBalanced, draft, takeAll, takeTexts } from './fixtures.js';
@@ -109,7 +109,7 @@ test('latest-only holds across a restart, and a delivered value is not removed t
 
 test('what is remembered by topic stays within its budget, and keeps what is in use', (t) => {
   let forgotten = 0;
-  const map = new RecentMap(20_000, { onForget: () => (forgotten += 1) });
+  const map = new BoundedMap(20_000, { weigh: entryBytes, onForget: () => (forgotten += 1) });
   map.set('busy', 'kept');
   for (let index = 0; index < 10_000; index += 1) {
     map.set(`topic/${index}`, index);

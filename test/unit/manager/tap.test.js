@@ -1,6 +1,10 @@
 import test from 'ava';
-import { Tap, TAP_LINGER_MS } from '../../../src/manager/tap.ts';
-import { MAX_KEPT_BYTES, MAX_RECENT, MAX_TOPICS } from '../../../src/manager/tap-traffic.ts';
+import { Tap, TAP_LINGER_MS } from '../../../src/manager/accounts/tap.ts';
+import {
+  MAX_KEPT_BYTES,
+  MAX_RECENT,
+  MAX_TOPICS,
+} from '../../../src/manager/accounts/tap-traffic.ts';
 import { BLANK_MESSAGE } from '../../../src/selector/selector.ts';
 import { fakeHost } from '../../support/fake-clock.js';
 

@@ -2,7 +2,7 @@ import crypto from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import test from 'ava';
 import { checkSecurity } from '../../../src/security/security.ts';
-import { BoundedMap } from '../../../src/security/users/bounded-map.ts';
+import { BoundedMap } from '../../../src/host/bounded-map.ts';
 import {
   MAX_WAITING_LOGINS,
   PasswordChecker,

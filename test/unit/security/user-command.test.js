@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import test from 'ava';
-import { addUser, listUsers, removeUser } from '../../../src/cli/user-command.ts';
+import { addUser, listUsers, removeUser } from '../../../src/cli/operating/user-command.ts';
 import { editUsersFile } from '../../../src/security/users/edit-users-file.ts';
 import { openSecurity, PBKDF2_HASH } from './fixtures.js';
 

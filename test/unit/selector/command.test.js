@@ -1,5 +1,5 @@
 import test from 'ava';
-import { selectorCommand } from '../../../src/cli/selector-command.ts';
+import { selectorCommand } from '../../../src/cli/selector/selector-command.ts';
 import { UsageError } from '../../../src/cli/usage-error.ts';
 
 function printed(expression, message) {

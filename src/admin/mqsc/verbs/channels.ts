@@ -1,7 +1,7 @@
 /** START, STOP, PING, RESET and RESOLVE CHANNEL, and DISPLAY CHSTATUS. */
 
+import type { UpstreamState } from '../../../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../../../channels/native/hub-service.ts';
-import type { UpstreamState } from '../../../channels/upstream.ts';
 import { describeError } from '../../../host/errors.ts';
 import { gatewayQueueName } from '../../../manager/queue/names.ts';
 import { MqscSyntaxError, notFound, Refusal } from '../language/errors.ts';

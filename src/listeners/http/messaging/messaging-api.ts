@@ -1,7 +1,7 @@
 import * as v from 'valibot';
+import type { QueueHandle } from '../../../manager/getting/handle.ts';
+import type { Match } from '../../../manager/getting/match.ts';
 import type { Manager } from '../../../manager/manager.ts';
-import type { QueueHandle } from '../../../manager/queuing/handle.ts';
-import type { Match } from '../../../manager/queuing/match.ts';
 import { type Message, messageId } from '../../../message/message.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import { Allowance } from '../allowance.ts';

@@ -1,0 +1,188 @@
+import type { Timer } from '../../host/clock.ts';
+import { describeError } from '../../host/errors.ts';
+import { readSecretFile } from '../../host/text-file.ts';
+import type { Manager } from '../../manager/manager.ts';
+import type { Queue } from '../../manager/queue/queue.ts';
+import type { Credentials } from '../../security/authenticator.ts';
+import type { Endpoint } from '../endpoint.ts';
+import type { Downlink } from '../foreign/downlink.ts';
+import type { Connection, ConnectionEvents, Ending, Link } from '../link.ts';
+import { Sender } from '../send/sender.ts';
+import type { UpstreamSettings } from '../settings.ts';
+import type { EndpointState } from './endpoint-state.ts';
+import type { Transport } from './transport.ts';
+
+/** A connection that lasts this long counts as a success even if it carried nothing. */
+const STABLE_MS = 10_000;
+/** Other brokers can lose an acknowledgement and carry on, so they get less time than a hub. */
+const FOREIGN_ACK_TIMEOUT_MS = 30_000;
+/** More than this at once is part of a message, which may be long in coming. */
+const HEARTBEAT_BYTES = 64;
+
+export interface Caller {
+  readonly manager: Manager;
+  readonly transport: Transport;
+  readonly settings: UpstreamSettings;
+  readonly queue: Queue;
+  readonly downlink: Downlink;
+  lowestPriority(): number;
+  onOpen(call: ConnectionAttempt): void;
+  onTraffic(direction: 'sent' | 'received', bytes: number): void;
+  onClosed(call: ConnectionAttempt, why: string): void;
+}
+
+/** One attempt at one address of an upstream, from dialling to hanging up. */
+export class ConnectionAttempt implements ConnectionEvents {
+  /** On the monotonic clock. Absent until the peer has let us in. */
+  openedAt: number | undefined;
+  peerName: string | undefined;
+  /** Why the peer is taking nothing, if it is not. */
+  pushedBack: string | undefined;
+  /** When a message last went either way, on the monotonic clock. */
+  activeAt = 0;
+  /** When one last went up. */
+  confirmedAt = 0;
+  ending: Ending | undefined;
+
+  private readonly dialling = new AbortController();
+  private readonly timeout: Timer;
+  private connection: Connection | undefined;
+  private sender: Sender | undefined;
+  private madeProgress = false;
+  private stalled = false;
+  private closed = false;
+
+  constructor(
+    private readonly caller: Caller,
+    readonly line: EndpointState,
+  ) {
+    const { connectTimeoutMs } = caller.settings;
+    this.timeout = caller.manager.store.clock.after(connectTimeoutMs, () => {
+      const what = this.openedAt === undefined ? 'there was no answer' : 'the peer was not ready';
+      this.giveUp(`${what} in ${connectTimeoutMs / 1000} s`);
+    });
+    this.connect().catch((error: unknown) => this.hangUp(describeError(error)));
+  }
+
+  get endpoint(): Endpoint {
+    return this.line.endpoint;
+  }
+
+  get hasUnconfirmed(): boolean {
+    return this.sender?.hasUnconfirmed ?? false;
+  }
+
+  /** Whether this address deserves the next attempt too. */
+  get worked(): boolean {
+    const lastedMs = this.caller.manager.host.clock.monotonic() - (this.openedAt ?? Infinity);
+    return !this.stalled && (this.madeProgress || lastedMs >= STABLE_MS);
+  }
+
+  wake(): void {
+    this.sender?.wake();
+  }
+
+  hangUp(why: string): void {
+    this.dialling.abort();
+    this.connection?.close(why);
+    this.onClosed(why);
+  }
+
+  onOpen(peerName: string | undefined): void {
+    this.peerName = peerName;
+    this.openedAt = this.activeAt = this.confirmedAt = this.caller.manager.host.clock.monotonic();
+    this.caller.onOpen(this);
+  }
+
+  onReady(link: Link): void {
+    const { manager, queue, settings } = this.caller;
+    this.timeout.cancel();
+    this.sender?.stop();
+    this.pushedBack = undefined;
+    const usualTimeoutMs = this.endpoint.protocol === 'native' ? undefined : FOREIGN_ACK_TIMEOUT_MS;
+    this.sender = new Sender(manager, queue, link, {
+      pacing: settings,
+      ackTimeoutMs: settings.ackTimeoutMs ?? usualTimeoutMs,
+      inquiry: this.line.inquiry,
+      refusals: this.line.refusals,
+      onDeferred: (why) => (this.pushedBack = why),
+      lowestPriority: () => this.caller.lowestPriority(),
+      onProgress: () => {
+        this.noteActivity();
+        this.confirmedAt = this.activeAt;
+      },
+      onStalled: (why) => this.giveUp(why),
+    });
+  }
+
+  onPushedBack(why: string): void {
+    this.timeout.cancel();
+    this.sender?.stop();
+    this.pushedBack = why;
+  }
+
+  onProgress(): void {
+    this.noteActivity();
+    this.sender?.heardMessage();
+  }
+
+  onTraffic(direction: 'sent' | 'received', bytes: number): void {
+    if (direction === 'received') {
+      this.sender?.heard(bytes);
+      if (bytes > HEARTBEAT_BYTES) this.activeAt = this.caller.manager.host.clock.monotonic();
+    }
+    this.caller.onTraffic(direction, bytes);
+  }
+
+  onClosed(why: string, ending?: Ending): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.ending = ending;
+    this.line.inquiry.weigh(ending === 'hung-up' ? this.sender?.testimony(why) : undefined);
+    this.timeout.cancel();
+    // A path can let a login through and swallow anything larger, and so outlast STABLE_MS.
+    this.stalled ||= this.hasUnconfirmed && !this.madeProgress;
+    this.sender?.stop();
+    const refusal = ending === 'hung-up' ? this.sender?.explainHangUp() : undefined;
+    this.caller.onClosed(this, refusal === undefined ? why : `${refusal}; then ${why}`);
+  }
+
+  private noteActivity(): void {
+    this.madeProgress = true;
+    this.activeAt = this.caller.manager.host.clock.monotonic();
+  }
+
+  private giveUp(why: string): void {
+    this.stalled = true;
+    this.hangUp(why);
+  }
+
+  private async connect(): Promise<void> {
+    const { manager, transport, settings, queue, downlink } = this.caller;
+    const { endpoint } = this;
+    const protocol = await this.line.protocol();
+    const credentials = credentialsFor(endpoint, settings);
+    const socket = await transport.connect(endpoint, settings.tls, this.dialling.signal);
+    try {
+      this.dialling.signal.throwIfAborted();
+      const dialled = { socket, endpoint, credentials, settings, queue, downlink, manager };
+      this.connection = protocol(dialled, this);
+    } catch (error) {
+      socket.destroy();
+      throw error;
+    }
+  }
+}
+
+/** Those in the URL win. A password file is read each time. */
+export function credentialsFor(endpoint: Endpoint, settings: UpstreamSettings): Credentials {
+  const { user, password: secret } = settings;
+  let password = endpoint.password;
+  if (secret !== undefined) {
+    password ??= 'text' in secret ? secret.text : readSecretFile(secret.file);
+  }
+  return {
+    user: endpoint.user ?? user,
+    password: password === undefined ? undefined : Buffer.from(password),
+  };
+}

@@ -1,0 +1,143 @@
+import type { DropReason } from '../../../manager/accounts/ledger.ts';
+import { withHeaders } from '../../../message/headers.ts';
+import type { Message } from '../../../message/message.ts';
+import { topicProblem } from '../../../message/topic.ts';
+import { AmqpError, Condition, type Fault } from '../../../wire/amqp/amqp-error.ts';
+import { Assembly } from '../../../wire/amqp/assembly.ts';
+import { ACCEPTED, type Outcome } from '../../../wire/amqp/delivery-state.ts';
+import { toDraft } from '../../../wire/amqp/message-mapping.ts';
+import type { Attach, Detach, Flow, Transfer } from '../../../wire/amqp/performatives.ts';
+import { MAX_ENVELOPE_BYTES, readSections } from '../../../wire/amqp/sections.ts';
+import { serialAfter } from '../../../wire/amqp/session-window.ts';
+import type { Source } from '../../../wire/amqp/terminus.ts';
+import type { Dialled } from '../../link.ts';
+import type { Inbox } from '../inbox.ts';
+import { restoreProvenance } from '../provenance.ts';
+import type { LinkEnd, Session } from './session.ts';
+
+/** How many deliveries may be on their way or waiting for room. */
+const CREDIT = 64;
+
+interface Opened {
+  readonly message: Message | DropReason;
+  readonly outcome: Outcome;
+}
+
+/** Closing the link, as AMQP would have it, would only bring the same message again. */
+const TOO_LARGE: Opened = {
+  message: 'tooLarge',
+  outcome: { type: 'rejected', error: { condition: Condition.MESSAGE_SIZE_EXCEEDED } },
+};
+
+export interface Reception {
+  readonly dialled: Dialled;
+  readonly session: Session;
+  readonly inbox: Inbox;
+  onProgress(): void;
+}
+
+/** A link from one queue or subscription. Credit comes back only as messages reach our disk. */
+export class ReceivingLink implements LinkEnd {
+  private readonly handle: number;
+  private readonly maxBytes: number;
+  private readonly assembly: Assembly;
+  /** Whether the delivery in progress has passed the limit, and is no longer being kept. */
+  private oversized = false;
+  private deliveryCount = 0;
+  private credit = 0;
+  private unstored = 0;
+  private detached = false;
+
+  constructor(
+    private readonly reception: Reception,
+    name: string,
+    private readonly source: Source,
+    private readonly onDetached: (fault: Fault | undefined) => void,
+  ) {
+    this.maxBytes = reception.dialled.manager.settings.maxMessageBytes + MAX_ENVELOPE_BYTES;
+    const modes = { senderSettleMode: 'unsettled', receiverSettleMode: 'first' } as const;
+    const terms = { name, source, target: {}, ...modes };
+    this.assembly = new Assembly(this.maxBytes);
+    this.handle = reception.session.attach({ role: 'receiver', ...terms }, this);
+  }
+
+  onAttach({ source, initialDeliveryCount = 0 }: Attach): void {
+    this.deliveryCount = initialDeliveryCount;
+    // Without a source it is a refusal, and the reason follows in a detach.
+    if (source !== undefined) this.grant();
+  }
+
+  onFlow({ echo }: Flow): void {
+    if (echo) this.grant();
+  }
+
+  onTransfer(transfer: Transfer, payload: Buffer): void {
+    this.oversized ||= this.assembly.bytes + payload.length > this.maxBytes;
+    const delivery = this.assembly.add(transfer, this.oversized ? payload.subarray(0, 0) : payload);
+    if (delivery === undefined) return;
+    const { id, settled } = delivery;
+    this.deliveryCount = serialAfter(this.deliveryCount);
+    this.credit -= 1;
+    this.reception.onProgress();
+
+    if (delivery.payload !== undefined) {
+      const { message, outcome } = this.oversized ? TOO_LARGE : this.open(delivery.payload);
+      const acknowledge = settled ? undefined : () => this.settle(id, outcome);
+      if (!settled) this.unstored += 1;
+      this.reception.inbox.add({ message, acknowledge });
+    }
+    this.oversized = false;
+    this.topUp();
+  }
+
+  onDetach({ error }: Detach): void {
+    this.detached = true;
+    this.onDetached(error);
+  }
+
+  /** What we can make nothing of is rejected, so that the upstream can dead-letter it. */
+  private open(payload: Buffer): Opened {
+    try {
+      return { message: this.read(payload), outcome: ACCEPTED };
+    } catch (error) {
+      if (!(error instanceof AmqpError)) throw error;
+      const message = error.condition === Condition.NOT_FOUND ? 'noRoute' : 'rejected';
+      return { message, outcome: { type: 'rejected', error } };
+    }
+  }
+
+  private read(payload: Buffer): Message {
+    const { dialled } = this.reception;
+    const sections = readSections(payload);
+    const { subject, to } = sections.properties ?? {};
+    const { address, capabilities } = this.source;
+    const candidates = capabilities?.includes('topic') ? [to, subject] : [subject, to];
+    const topic = [...candidates, address].find((text) => {
+      return text !== undefined && topicProblem(text) === undefined && dialled.downlink.wants(text);
+    });
+    if (topic === undefined) {
+      throw new AmqpError(Condition.NOT_FOUND, 'no route takes a message with this subject');
+    }
+    const message = dialled.manager.timeline.stamp(toDraft(sections, { topic, settled: false }));
+    const headers = withHeaders(message.headers, { type: subject === topic ? undefined : subject });
+    return restoreProvenance({ ...message, headers });
+  }
+
+  private settle(first: number, state: Outcome): void {
+    if (this.detached) return;
+    const { frames } = this.reception.session;
+    frames.send({ type: 'disposition', role: 'receiver', first, settled: true, state });
+    this.unstored -= 1;
+    this.topUp();
+  }
+
+  private topUp(): void {
+    if (this.credit + this.unstored <= CREDIT / 2) this.grant();
+  }
+
+  private grant(): void {
+    const { handle, deliveryCount } = this;
+    this.credit = Math.max(0, CREDIT - this.unstored);
+    this.reception.session.flow({ handle, deliveryCount, linkCredit: this.credit });
+  }
+}

@@ -1,0 +1,37 @@
+import type { Command } from 'commander';
+
+type Flags = Record<string, unknown>;
+
+const actions = (): Promise<typeof import('./actions.ts')> => import('./actions.ts');
+
+/** `holdfast store …`. `located` adds the flags that find a data directory. */
+export function addStoreCommands(program: Command, located: (command: Command) => Command): void {
+  const store = program.command('store').description("check, repair and copy a broker's store");
+
+  located(store.command('verify'))
+    .description('read the whole store and say what is damaged; it changes nothing')
+    .option('--json', 'print JSON')
+    .action(async (flags: Flags) => (await actions()).verifyCommand(flags));
+
+  located(store.command('repair'))
+    .description("keep what is intact in a stopped broker's store, and set the damage aside")
+    .option('--json', 'print JSON')
+    .action(async (flags: Flags) => (await actions()).repairCommand(flags));
+
+  located(store.command('backup'))
+    .description('copy the store, but not the users, to a file; the broker may be running')
+    .argument('<file>')
+    .option('--json', 'print JSON')
+    .action(async (file: string, flags: Flags) => (await actions()).backupCommand(file, flags));
+
+  located(store.command('restore'))
+    .description("put a backup in place of a stopped broker's store, which is set aside")
+    .argument('<file>')
+    .option('--json', 'print JSON')
+    .action(async (file: string, flags: Flags) => (await actions()).restoreCommand(file, flags));
+
+  located(store.command('export'))
+    .description('print every intact queued message as a line of JSON; it changes nothing')
+    .option('--queue <name>', 'only those on this queue')
+    .action(async (flags: Flags) => (await actions()).exportCommand(flags));
+}

@@ -1,0 +1,85 @@
+import { protocolError } from '../../../wire/mqtt/mqtt-error.ts';
+import type { Disconnect, Packet } from '../../../wire/mqtt/packets.ts';
+import { ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
+import { Intake } from '../inbound/intake.ts';
+import { Subscribing } from '../inbound/subscribing.ts';
+import { Delivery } from '../outbound/delivery.ts';
+import type { Conversation } from './conversation.ts';
+import { expirySecondsOf } from './terms.ts';
+
+/** What a packet has to wait for before it is handled. */
+export type Obstacle = 'disk' | 'suback' | 'client';
+
+/** An accepted connection: hands each packet to its handler, and says which must wait. */
+export class Client {
+  readonly delivery: Delivery;
+  private readonly intake: Intake;
+  private readonly subscribing: Subscribing;
+
+  constructor(readonly conversation: Conversation) {
+    this.delivery = new Delivery(conversation);
+    this.intake = new Intake(conversation);
+    this.subscribing = new Subscribing(conversation, this.delivery.feeds);
+  }
+
+  /** Pings, and acknowledgements that make room, never wait for the disk. */
+  obstacleTo({ type }: Packet): Obstacle | undefined {
+    const { context, output } = this.conversation;
+    if (type === 'puback' || type === 'pubcomp') return undefined;
+    if (output.waitingForClient) return 'client';
+    if (type === 'pingreq') return undefined;
+    if (type === 'subscribe' ? this.subscribing.full : this.subscribing.busy) return 'suback';
+    const addsData = type === 'publish' || type === 'subscribe';
+    return output.waitingForDisk || (addsData && context.manager.congested) ? 'disk' : undefined;
+  }
+
+  /** @throws MqttError */
+  handle(packet: Packet): void {
+    switch (packet.type) {
+      case 'publish':
+        this.intake.publish(packet);
+        break;
+      case 'pubrel':
+        this.intake.release(packet.id);
+        break;
+      case 'puback':
+      case 'pubrec':
+      case 'pubcomp':
+        this.delivery.acknowledged(packet);
+        break;
+      case 'subscribe':
+        this.subscribing.subscribe(packet);
+        break;
+      case 'unsubscribe':
+        this.subscribing.unsubscribe(packet);
+        break;
+      case 'pingreq':
+        this.conversation.output.answerPing();
+        break;
+      case 'disconnect':
+        this.disconnect(packet);
+        break;
+      default:
+        // Of the rest the reader lets only AUTH through, and no method was agreed (section 4.12).
+        throw protocolError(`${packet.type.toUpperCase()} was not expected`);
+    }
+  }
+
+  deliver(): void {
+    if (!this.subscribing.busy) this.delivery.pump();
+  }
+
+  private disconnect({ reasonCode, properties }: Disconnect): void {
+    const { session, terms } = this.conversation;
+    const interval = properties.sessionExpiryInterval;
+    // Section 3.14.2.2.2
+    if (interval !== undefined && interval > 0 && !terms.askedToPersist) {
+      throw protocolError('a session that was to end with its connection cannot be extended');
+    }
+    if (interval !== undefined && session.subscriber.queue.durable) {
+      session.amend({ expirySeconds: expirySecondsOf(interval) });
+    }
+    // [MQTT-3.14.4-3] Any other code leaves the will to be published.
+    if (reasonCode === ReasonCode.SUCCESS) session.amend({ will: undefined });
+  }
+}

@@ -1,0 +1,155 @@
+import type { Outcome } from '../../../manager/accounts/ledger.ts';
+import type { Cursor } from '../../../manager/queue/reading/cursor.ts';
+import { type Acknowledgement, NO_PROPERTIES } from '../../../wire/mqtt/packets.ts';
+import { isFailure, ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
+import type { Conversation } from '../connection/conversation.ts';
+import { Batch } from './batch.ts';
+import type { Exchange } from './in-flight.ts';
+import { QueueFeeds } from './queue-feeds.ts';
+import { Resends } from './resends.ts';
+
+/** No message is sent while this much is unacknowledged. */
+const MAX_IN_FLIGHT_BYTES = 4 * 1024 * 1024;
+
+/** Messages to a client: first those that it never acknowledged, then its queue and named ones. */
+export class Delivery {
+  /** Since when, on the monotonic clock, the client has had something to take and taken nothing. */
+  waitingSince: number | undefined;
+
+  readonly feeds: QueueFeeds;
+
+  private readonly cursor: Cursor;
+  private readonly batch: Batch;
+  private readonly resends: Resends;
+  private feedsGoFirst = false;
+
+  /** Gathers the PUBRELs that are to be sent again [MQTT-4.4.0-1]. */
+  constructor(private readonly conversation: Conversation) {
+    const { session, attend } = conversation;
+    const { queue } = session.subscriber;
+    for (const { id, position } of session.inFlight) {
+      if (position === undefined) this.sendRelease(id, ReasonCode.SUCCESS);
+    }
+    this.resends = new Resends(session.inFlight, queue.readers, attend);
+    this.batch = new Batch(conversation);
+    this.feeds = new QueueFeeds(conversation, this.batch);
+    this.cursor = queue.open({ onReady: attend });
+  }
+
+  /** Sends as much as the client has room for. */
+  pump(): void {
+    const { context, output } = this.conversation;
+    let more = true;
+    while (more && output.takesMessages && this.windowIsOpen) {
+      more = this.resends.length > 0 ? this.resendNext() : this.sendNew();
+    }
+    this.batch.send();
+
+    if (this.outstanding === 0 && !output.full) this.waitingSince = undefined;
+    else this.waitingSince ??= context.clock.monotonic();
+  }
+
+  /** The socket has taken all that it was given. */
+  drained(): void {
+    if (this.outstanding === 0) this.waitingSince = undefined;
+  }
+
+  /** PUBACK, PUBREC or PUBCOMP. One that fits no exchange does no harm, and is passed over. */
+  acknowledged({ type, id, reasonCode }: Acknowledgement): void {
+    const { context, session } = this.conversation;
+    const exchange = session.inFlight.find(id);
+    if (exchange === undefined || type !== awaitedBy(exchange)) {
+      const fields = { clientId: session.clientId, packet: type, id };
+      context.log.warn(fields, 'an MQTT client acknowledged a packet id that was not awaited');
+      if (type === 'pubrec' && !isFailure(reasonCode)) this.answerStrayReceipt(id, exchange);
+      return;
+    }
+
+    this.waitingSince = undefined;
+    if (type === 'pubrec' && !isFailure(reasonCode)) this.release(exchange, 'delivered');
+    else session.inFlight.finish(exchange, isFailure(reasonCode) ? 'rejected' : 'delivered');
+  }
+
+  stop(): void {
+    this.cursor.close();
+    this.resends.stop();
+    this.feeds.stop();
+  }
+
+  private get outstanding(): number {
+    return this.conversation.session.inFlight.size - this.resends.length;
+  }
+
+  /** [MQTT-3.3.4-9] */
+  private get windowIsOpen(): boolean {
+    const { session, terms } = this.conversation;
+    return this.outstanding < terms.sendMaximum && session.inFlight.bytes < MAX_IN_FLIGHT_BYTES;
+  }
+
+  /** Named queues and the session's own take turns. Returns whether there was a message. */
+  private sendNew(): boolean {
+    this.feedsGoFirst = !this.feedsGoFirst;
+    if (this.feedsGoFirst) return this.feeds.sendNext() || this.sendNext();
+    return this.sendNext() || this.feeds.sendNext();
+  }
+
+  /** Returns whether there was a message. */
+  private sendNext(): boolean {
+    const message = this.cursor.peek();
+    if (message === undefined) return false;
+    const claim = this.cursor.claim();
+    if (!this.batch.allows(message)) {
+      claim.remove('tooLarge');
+    } else if (message.qos === 0) {
+      this.batch.add(message, 0, false);
+      claim.remove('delivered');
+    } else {
+      const { id } = this.conversation.session.inFlight.begin(claim, message.qos);
+      this.batch.add(message, id, false);
+    }
+    return true;
+  }
+
+  /** Returns whether the message was to hand. If not, the connection is attended when it is. */
+  private resendNext(): boolean {
+    const next = this.resends.take();
+    if (next === undefined) return false;
+    const { exchange, fetched } = next;
+    if (fetched === undefined) {
+      this.giveUp(exchange, 'expired');
+      return true;
+    }
+    this.conversation.session.inFlight.resume(exchange, fetched.claim);
+    if (this.batch.allows(fetched.message)) this.batch.add(fetched.message, exchange.id, true);
+    else this.giveUp(exchange, 'tooLarge');
+    return true;
+  }
+
+  /** A client may be holding a QoS 2 id, and would take its next use for a resend. PUBREL frees it. */
+  private giveUp(exchange: Exchange, outcome: Outcome): void {
+    if (exchange.qos === 2) this.release(exchange, outcome);
+    else this.conversation.session.inFlight.finish(exchange, outcome);
+  }
+
+  private release(exchange: Exchange, outcome: Outcome): void {
+    this.conversation.session.inFlight.release(exchange, outcome);
+    this.sendRelease(exchange.id, ReasonCode.SUCCESS);
+  }
+
+  /** An exchange that is still to be resent is left alone: the client will answer the resend. */
+  private answerStrayReceipt(id: number, exchange: Exchange | undefined): void {
+    if (id === 0) return;
+    if (exchange === undefined) this.sendRelease(id, ReasonCode.PACKET_IDENTIFIER_NOT_FOUND);
+    else if (exchange.position === undefined) this.sendRelease(id, ReasonCode.SUCCESS);
+  }
+
+  private sendRelease(id: number, reasonCode: ReasonCode): void {
+    this.conversation.output.reply({ type: 'pubrel', id, reasonCode, properties: NO_PROPERTIES });
+  }
+}
+
+function awaitedBy({ qos, position, claim }: Exchange): Acknowledgement['type'] | undefined {
+  if (position === undefined) return 'pubcomp';
+  if (claim === undefined) return undefined;
+  return qos === 1 ? 'puback' : 'pubrec';
+}

@@ -1,0 +1,170 @@
+/** What an operator can do with the dead-letter queue, from the command line or the console. */
+
+import { type Message, messageId } from '../../message/message.ts';
+import { ReasonError, reasonName } from '../../message/reason.ts';
+import { increase } from '../accounts/ledger.ts';
+import type { Manager } from '../manager.ts';
+import type { Cursor } from '../queue/reading/cursor.ts';
+
+const PREVIEW_BYTES = 100;
+const LONGEST_TEXT = 256;
+const MAX_FAILURES_LISTED = 20;
+
+/** All that is given must hold. An empty choice takes every dead letter. */
+interface DeadLetterChoice {
+  /** In hex. */
+  readonly id?: string | undefined;
+  readonly reason?: number | undefined;
+  /** A queue, `QUEUE@MANAGER` or a topic. A `*` at the end stands for the rest. */
+  readonly destination?: string | undefined;
+}
+
+/** Its texts are cut short. A message that was put on the queue without a header has no reason. */
+interface DeadLetter {
+  readonly id: string;
+  readonly reason: string | undefined;
+  readonly code: number | undefined;
+  readonly detail: string | undefined;
+  readonly destination: string;
+  readonly topic: string | undefined;
+  /** When it was dead-lettered, by the wall clock. */
+  readonly time: number | undefined;
+  readonly putBy: string | undefined;
+  readonly bytes: number;
+  readonly preview: string;
+}
+
+export interface DeadLetterListing {
+  readonly queue: string;
+  readonly depth: number;
+  readonly letters: DeadLetter[];
+  /** Whether others match as well. */
+  readonly more: boolean;
+}
+
+export interface RetryResult {
+  readonly retried: number;
+  readonly failed: number;
+  /** How many failed for each reason. */
+  readonly reasons: Record<string, number>;
+  /** The first few that failed. */
+  readonly failures: { id: string; destination: string; reason: string; detail: string }[];
+}
+
+/** Whether `name` is `pattern`, or begins as it does if that ends in `*`. */
+export function fitsPattern(pattern: string, name: string): boolean {
+  return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
+}
+
+export async function listDeadLetters(
+  manager: Manager,
+  choice: DeadLetterChoice,
+  limit: number,
+): Promise<DeadLetterListing> {
+  const letters: DeadLetter[] = [];
+  await visitChosen(manager, choice, (message, cursor) => {
+    cursor.skip();
+    return letters.push(describe(message)) > limit ? 'stop' : 'continue';
+  });
+  const { name, depth } = manager.queuing.dispatcher.deadLetters;
+  return { queue: name, depth, letters: letters.slice(0, limit), more: letters.length > limit };
+}
+
+/** Sends each where it was bound. One that still cannot go stays as it was. */
+export async function retryDeadLetters(
+  manager: Manager,
+  choice: DeadLetterChoice,
+): Promise<RetryResult> {
+  const reasons: RetryResult['reasons'] = {};
+  const failures: RetryResult['failures'] = [];
+  let retried = 0;
+  let failed = 0;
+  await visitChosen(manager, choice, (message, cursor) => {
+    const move = manager.queuing.dispatcher.prepareRetry(message);
+    if (!(move instanceof ReasonError)) {
+      move(cursor.claim());
+      retried += 1;
+      return 'continue';
+    }
+    cursor.skip();
+    failed += 1;
+    increase(reasons, move.reason);
+    if (failures.length < MAX_FAILURES_LISTED) {
+      const { id, destination } = describe(message);
+      failures.push({ id, destination, reason: move.reason, detail: shortened(move.message) });
+    }
+    return 'continue';
+  });
+  return { retried, failed, reasons, failures };
+}
+
+/** Returns how many there were. They are counted as discarded. */
+export async function discardDeadLetters(
+  manager: Manager,
+  choice: DeadLetterChoice,
+): Promise<number> {
+  let discarded = 0;
+  await visitChosen(manager, choice, (_message, cursor) => {
+    cursor.claim().remove('discarded');
+    discarded += 1;
+    return 'continue';
+  });
+  return discarded;
+}
+
+/** Leaves out what arrives meanwhile, which could be a letter that has just been retried. */
+async function visitChosen(
+  { store, queuing }: Manager,
+  choice: DeadLetterChoice,
+  visit: (message: Message, cursor: Cursor) => 'continue' | 'stop',
+): Promise<void> {
+  const queue = queuing.dispatcher.deadLetters;
+  const ends = new Map(queue.lanes.map(({ state }) => [state.priority, state.tail]));
+  await store.synced();
+  const cursor = queue.open();
+  await cursor.walk((message) => {
+    const { priority, sequence } = cursor.position;
+    if (sequence >= (ends.get(priority) ?? 0) || !isChosen(message, choice)) {
+      cursor.skip();
+      return 'continue';
+    }
+    const next = visit(message, cursor);
+    return next === 'continue' && store.congested ? store.synced() : next;
+  });
+  await store.synced();
+}
+
+function isChosen(message: Message, { id, reason, destination }: DeadLetterChoice): boolean {
+  const { deadLetter } = message.headers;
+  if (id !== undefined && id.toLowerCase() !== messageId(message)) return false;
+  if (reason !== undefined && reason !== deadLetter?.reason) return false;
+  if (destination === undefined) return true;
+  const names = [destinationOf(message), deadLetter?.queue ?? message.topic];
+  return names.some((name) => fitsPattern(destination, name));
+}
+
+function destinationOf({ topic, headers: { deadLetter } }: Message): string {
+  const { queue = topic, queueManager } = deadLetter ?? {};
+  return queueManager ? `${queue}@${queueManager}` : queue;
+}
+
+function describe(message: Message): DeadLetter {
+  const { topic, body } = message;
+  const { reason, detail, time, putBy } = message.headers.deadLetter ?? {};
+  return {
+    id: messageId(message),
+    reason: reason === undefined ? undefined : reasonName(reason),
+    code: reason,
+    detail: detail && shortened(detail),
+    destination: shortened(destinationOf(message)),
+    topic: topic === '' ? undefined : shortened(topic),
+    time,
+    putBy: putBy && shortened(putBy.user ?? putBy.clientId),
+    bytes: body.length,
+    preview: body.toString('utf8', 0, PREVIEW_BYTES),
+  };
+}
+
+function shortened(text: string): string {
+  return text.slice(0, LONGEST_TEXT);
+}

@@ -1,0 +1,133 @@
+import * as v from 'valibot';
+import type { Timer } from '../../host/clock.ts';
+import type { Reason } from '../../message/reason.ts';
+import type { Store } from '../../store/store.ts';
+import type { Participant } from '../../store/writer.ts';
+
+/** Every way in which a message that was taken in can end without being delivered. */
+export type DropReason =
+  /** Nothing subscribes to its topic, and no route covers it. */
+  | 'noRoute'
+  /** Every subscription and route on its topic had a selector that passed it over. */
+  | 'filtered'
+  | 'unchanged'
+  | 'deadband'
+  | 'interval'
+  /** A newer value for its topic took its place on the queue. */
+  | 'superseded'
+  | 'expired'
+  /** It gave way to newer or more urgent messages when a limit was reached. */
+  | 'evicted'
+  /** Its queue was full, and it was QoS 0 or the queue was a temporary one. */
+  | 'full'
+  /** Its queue went away with the session that owned it. */
+  | 'sessionEnded'
+  /** It was larger than its subscriber accepts. */
+  | 'tooLarge'
+  /** Its subscriber answered that it would not take it, or it came from an upstream malformed. */
+  | 'rejected'
+  /** It came back to a broker that had already forwarded it. */
+  | 'loop'
+  /** An operator cleared or deleted its queue. */
+  | 'purged'
+  /** It could not be delivered, and its sender, a rule or an operator chose not to keep it. */
+  | 'discarded'
+  | 'damaged';
+
+/** How a message leaves a queue. One that is `moved` carries on in another. */
+export type Outcome = 'delivered' | 'moved' | DropReason;
+
+export type Counts = Record<string, number>;
+
+export const countsSchema = v.record(v.string(), v.number());
+
+export function increase(counts: Counts, name: string, by = 1): void {
+  counts[name] = (counts[name] ?? 0) + by;
+}
+
+export const LEDGER_KEY = 'ledger';
+
+export const totalsSchema = v.object({
+  received: v.number(),
+  copies: v.number(),
+  delivered: v.number(),
+  dropped: countsSchema,
+  /** Turned away, and so no part of the sum. */
+  refused: countsSchema,
+  /** How many messages were on temporary queues, which a restart loses. */
+  temporary: v.number(),
+});
+
+export type Totals = v.InferOutput<typeof totalsSchema>;
+
+export function emptyTotals(): Totals {
+  return { received: 0, copies: 0, delivered: 0, dropped: {}, refused: {}, temporary: 0 };
+}
+
+/** Counts that nothing else has caused to be written wait this long: flash wears out. */
+const SAVE_WITHIN_MS = 60_000;
+
+/**
+ * The broker's accounts: received + copies = delivered + queued + dropped. They ride in every
+ * commit, so they add up after a crash as well.
+ */
+export class Ledger implements Participant {
+  readonly totals: Totals;
+  private readonly others = new Map<string, Counts>();
+  private saveTimer: Timer | undefined;
+
+  constructor(private readonly store: Store) {
+    this.totals = v.parse(v.optional(totalsSchema), store.get(LEDGER_KEY)) ?? emptyTotals();
+    if (this.totals.temporary > 0) this.settle('sessionEnded', this.totals.temporary);
+    this.totals.temporary = 0;
+    store.addCommitHook(this);
+  }
+
+  received(): void {
+    this.totals.received += 1;
+    this.changed();
+  }
+
+  copied(count: number): void {
+    this.totals.copies += count;
+  }
+
+  refused(reason: Reason): void {
+    increase(this.totals.refused, reason);
+    this.changed();
+  }
+
+  settle(outcome: Outcome, count = 1): void {
+    if (outcome === 'delivered') this.totals.delivered += count;
+    else if (outcome !== 'moved') increase(this.totals.dropped, outcome, count);
+    this.changed();
+  }
+
+  /** Has a further set of counts written under `key` whenever these next are. */
+  alsoSave(key: string, counts: Counts): void {
+    this.others.set(key, counts);
+  }
+
+  forget(key: string): void {
+    this.others.delete(key);
+    this.store.delete(key);
+  }
+
+  /** Has any unwritten counts committed now. */
+  save(): void {
+    if (this.saveTimer !== undefined) this.store.stage(this, 0);
+    this.saveTimer?.cancel();
+  }
+
+  flush(): void {
+    this.saveTimer?.cancel();
+    this.saveTimer = undefined;
+    this.store.put(LEDGER_KEY, this.totals);
+    for (const [key, counts] of this.others) this.store.put(key, counts);
+    this.others.clear();
+  }
+
+  private changed(): void {
+    this.saveTimer ??= this.store.clock.after(SAVE_WITHIN_MS, () => this.save());
+  }
+}

@@ -1,0 +1,149 @@
+import type { Clock } from '../../host/clock.ts';
+import type { Random } from '../../host/host.ts';
+import { NO_HEADERS, withHeaders } from '../../message/headers.ts';
+import type { Message } from '../../message/message.ts';
+import { sizeOf } from '../../message/size.ts';
+
+export const MAX_TOPICS = 1000;
+export const MAX_RECENT = 500;
+/** Of a body, and again of its headers. */
+export const MAX_KEPT_BYTES = 4096;
+
+const LONGEST_TOPIC = 512;
+const SAMPLES_PER_TICK = 200;
+const COUNTED_PER_TICK = 10_000;
+const LONGEST_STRIDE = 32;
+const RATE_HORIZON_MS = 10_000;
+/** In a full table, a topic this long silent makes way. */
+const FORGOTTEN_AFTER_MS = 20_000;
+
+export interface Sample {
+  /** A copy, cut short if it was long. */
+  readonly message: Message;
+  /** The length of the whole body. */
+  readonly bytes: number;
+  /** In monotonic time. */
+  readonly seenAt: number;
+}
+
+export interface TopicTraffic {
+  count: number;
+  last: Sample;
+  /** As of the last tick. */
+  perSecond: number;
+  sinceTick: number;
+  /** The count, with older messages weighing less. */
+  fadingCount: number;
+}
+
+/**
+ * Recent publications, in bounded memory and time. When a tick's samples are used up, only each
+ * topic's first message is copied. In a flood, one message is counted for several, at random
+ * strides so that sensors that take turns are not always missed.
+ */
+export class Traffic {
+  readonly startedAt: number;
+  readonly topics = new Map<string, TopicTraffic>();
+  /** Oldest first. */
+  readonly recent: Sample[] = [];
+  /** Messages on topics that there was no room for. */
+  untracked = 0;
+
+  private samplesLeft = SAMPLES_PER_TICK;
+  private countsLeft = COUNTED_PER_TICK;
+  private stride = 1;
+  private passed = 0;
+  private tickedAt: number;
+  /** The time watched, fading as the counts do. */
+  private fadingMs = 0;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly random: Random,
+  ) {
+    this.startedAt = this.tickedAt = clock.monotonic();
+  }
+
+  add(message: Message): void {
+    this.passed += 1;
+    if (this.passed < this.stride) return;
+    this.count(message, this.passed);
+    this.passed = 0;
+    this.countsLeft -= 1;
+    this.stride = this.countsLeft > 0 ? 1 : 1 + Math.floor(this.random.fraction() * LONGEST_STRIDE);
+  }
+
+  tick(): void {
+    const now = this.clock.monotonic();
+    const elapsedMs = Math.max(1, now - this.tickedAt);
+    const fade = Math.exp(-elapsedMs / RATE_HORIZON_MS);
+    const isFull = this.topics.size >= MAX_TOPICS;
+    this.tickedAt = now;
+    this.samplesLeft = SAMPLES_PER_TICK;
+    this.countsLeft = COUNTED_PER_TICK;
+    this.stride = 1;
+    this.passed = 0;
+    this.fadingMs = this.fadingMs * fade + elapsedMs;
+
+    for (const [topic, traffic] of this.topics) {
+      traffic.fadingCount = traffic.fadingCount * fade + traffic.sinceTick;
+      traffic.perSecond = (1000 * traffic.fadingCount) / this.fadingMs;
+      traffic.sinceTick = 0;
+      if (isFull && now - traffic.last.seenAt > FORGOTTEN_AFTER_MS) this.topics.delete(topic);
+    }
+  }
+
+  private count(message: Message, weight: number): void {
+    const { topic } = message;
+    const known = this.topics.get(topic);
+    if (known !== undefined) {
+      if (known.sinceTick === 0 || this.samplesLeft > 0) known.last = this.sample(message);
+      known.count += weight;
+      known.sinceTick += weight;
+    } else if (this.topics.size >= MAX_TOPICS || topic.length > LONGEST_TOPIC) {
+      this.untracked += weight;
+    } else if (topic !== '') {
+      const last = this.sample(message);
+      this.topics.set(topic, {
+        count: weight,
+        last,
+        perSecond: 0,
+        sinceTick: weight,
+        fadingCount: 0,
+      });
+    }
+  }
+
+  private sample(message: Message): Sample {
+    const bytes = message.body.length;
+    const sample = { message: detached(message), bytes, seenAt: this.clock.monotonic() };
+    this.samplesLeft -= 1;
+    if (this.recent.push(sample) > MAX_RECENT) this.recent.shift();
+    return sample;
+  }
+}
+
+/** A body may be a view of a whole batch, which would stay in memory with it. */
+function detached(message: Message): Message {
+  const { topic, body, headers } = message;
+  const kept = { ...message, body: copyOf(body.subarray(0, MAX_KEPT_BYTES)) };
+  if (headers === NO_HEADERS) return kept;
+  if (sizeOf(message) - topic.length - body.length > MAX_KEPT_BYTES) {
+    return { ...kept, headers: NO_HEADERS };
+  }
+  const copies = {
+    messageId: headers.messageId && copyOf(headers.messageId),
+    correlationId: headers.correlationId && copyOf(headers.correlationId),
+    accountingToken: headers.accountingToken && copyOf(headers.accountingToken),
+    amqp: undefined,
+    properties: headers.properties?.map((property) => {
+      return property.type === 'bytes' ? { ...property, value: copyOf(property.value) } : property;
+    }),
+  };
+  return { ...kept, headers: withHeaders(headers, copies) };
+}
+
+/** Outside Node's shared pool, a slab of which it would keep alive. */
+function copyOf(bytes: Buffer): Buffer {
+  return Buffer.alloc(bytes.length, bytes);
+}

@@ -1,0 +1,33 @@
+import type { Clock } from '../../host/clock.ts';
+import type { Random } from '../../host/host.ts';
+import type { Message } from '../../message/message.ts';
+import { Traffic } from './tap-traffic.ts';
+
+export const TAP_LINGER_MS = 30_000;
+
+/** Shows what is being published, to whoever keeps asking. At other times it holds nothing. */
+export class Tap {
+  private traffic: Traffic | undefined;
+  private askedAt = 0;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly random: Random,
+  ) {}
+
+  see(message: Message): void {
+    this.traffic?.add(message);
+  }
+
+  /** Starts watching, or keeps it going. */
+  watch(): Traffic {
+    this.askedAt = this.clock.monotonic();
+    return (this.traffic ??= new Traffic(this.clock, this.random));
+  }
+
+  /** To be called about once a second. */
+  tick(): void {
+    if (this.clock.monotonic() - this.askedAt >= TAP_LINGER_MS) this.traffic = undefined;
+    this.traffic?.tick();
+  }
+}

@@ -1,0 +1,311 @@
+import type { Message } from '../../message/message.ts';
+import { ReasonError } from '../../message/reason.ts';
+import type { Selector } from '../../selector/selector.ts';
+import type { QueueContext } from '../queue/context.ts';
+import type { Queue } from '../queue/queue.ts';
+import type { Claim, Position } from '../queue/reading/claim.ts';
+import type { Cursor } from '../queue/reading/cursor.ts';
+import { GroupGap } from './group-gap.ts';
+import { beginsGroup, type Match, matchesAnything, successorOf } from './match.ts';
+import { comesAfter, type Found, Search } from './search.ts';
+import { chainFrom } from './segment-chain.ts';
+import { WholeSearch } from './whole-search.ts';
+
+/** A message that is now this consumer's, to remove, release or back out through its claim. */
+interface Got extends Found {
+  readonly claim: Claim;
+}
+
+interface Looking {
+  readonly match?: Match | undefined;
+  /** Infinity waits for ever. */
+  readonly waitMs?: number | undefined;
+  /** Ends the wait, with nothing. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+interface GetOptions extends Looking {
+  /** Gives each group whole and in order, at the place of its first message. */
+  readonly logicalOrder?: boolean | undefined;
+  /** Leaves a message until all its segments, or all of its group, have come. */
+  readonly whole?: 'message' | 'group' | undefined;
+  /** Only the message in this place will do. */
+  readonly at?: Position | undefined;
+}
+
+interface BrowseOptions extends Looking {
+  readonly first?: boolean | undefined;
+  /** Hides the message from everyone else, until this consumer browses on or unlocks it. */
+  readonly lock?: boolean | undefined;
+}
+
+/** Why a consumer cannot go ahead now, if it cannot. */
+interface Obstacles {
+  toReading(): ReasonError | undefined;
+  toClaiming(): ReasonError | undefined;
+}
+
+/**
+ * Gets and browses messages one call at a time, for the MQI and the REST API. Calls must not
+ * overlap. A protocol that streams messages uses a cursor directly.
+ */
+export class Consumer {
+  /** The next item of the group being got in logical order. Whoever backs out puts it back. */
+  groupPosition: Match | undefined;
+
+  private readonly search: Search;
+  private readonly wholes: WholeSearch | undefined;
+  private readonly gap = new GroupGap();
+  /** The stubs of what it got itself, which leave no gap in a later group with the same id. */
+  private readonly own = new WeakSet<Message>();
+  private getCursor: Cursor | undefined;
+  private scanCursor: Cursor | undefined;
+  private browseCursor: Cursor | undefined;
+  private browsed: Position | undefined;
+  private locked: Got | undefined;
+  private closed = false;
+  private onWake: (() => void) | undefined;
+
+  constructor(
+    private readonly queue: Queue,
+    private readonly selector: Selector | undefined,
+    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+    private readonly obstacles: Obstacles,
+  ) {
+    this.search = new Search(queue, selector, context);
+    this.wholes = this.searchForWholes();
+  }
+
+  /** @throws ReasonError */
+  async get(options: GetOptions = {}): Promise<Got | undefined> {
+    const find = async (): Promise<Found | undefined> => {
+      const found = await this.findToGet(options);
+      if (found === undefined && options.logicalOrder) await this.checkGroup();
+      return found;
+    };
+    const got = asGot(await this.waitFor(find, options).finally(() => this.wholes?.endGet()));
+    if (got === undefined) return undefined;
+    this.checkClaimable(got.claim);
+    if (options.logicalOrder) {
+      // A group that is sent again under its old id does not have the old one's gap.
+      if (this.groupPosition === undefined && got.backoutCount === 0) this.gap.forget();
+      this.groupPosition = successorOf(got.message);
+      if (got.claim.stub !== undefined) this.own.add(got.claim.stub);
+    }
+    return got;
+  }
+
+  /** @throws ReasonError */
+  async browse(options: BrowseOptions = {}): Promise<Found | undefined> {
+    const { match = {}, lock: claim = false } = options;
+    if (claim) this.checkClaimable();
+    this.unlock();
+    if (options.first) {
+      this.browseCursor?.close();
+      this.browseCursor = this.browsed = undefined;
+    }
+    const find = (): Promise<Found | undefined> => {
+      if (!matchesAnything(match)) return this.search.find({ match, after: this.browsed, claim });
+      return this.next((this.browseCursor ??= this.openCursor()), claim, this.browsed);
+    };
+    const found = await this.waitFor(find, options);
+    if (claim) this.checkClaimable(found?.claim);
+    this.browsed = found?.position ?? this.browsed;
+    this.locked = asGot(found);
+    if (this.closed) this.unlock();
+    return found;
+  }
+
+  /**
+   * The message that was last browsed, read again or, with `claim`, got.
+   * @throws ReasonError
+   */
+  async underCursor({ claim }: { claim: boolean }): Promise<Found> {
+    this.checkReadable();
+    const { locked, browsed } = this;
+    if (claim) this.locked = undefined;
+    const found = locked ?? (browsed && (await this.search.at(browsed, { match: {}, claim })));
+    if (claim) this.checkClaimable(found?.claim);
+    if (found !== undefined) return found;
+    throw new ReasonError('NO_MSG_UNDER_CURSOR', 'there is no message under the browse cursor');
+  }
+
+  unlock(): void {
+    this.locked?.claim.release();
+    this.locked = undefined;
+  }
+
+  /** Where the segments after `first` are, unless the queue has no index to tell. */
+  async segmentsAfter(
+    first: Message,
+    position: Position,
+    { had, ...looking }: Looking & { readonly had: number },
+  ): Promise<Position[] | undefined> {
+    const { index } = this.queue;
+    if (index === undefined) return undefined;
+    const find = async (): Promise<Position[] | undefined> => {
+      const { rest } = await chainFrom(first, position, index);
+      return rest.length > had ? rest.slice(had) : undefined;
+    };
+    return (await this.waitFor(find, looking)) ?? [];
+  }
+
+  /** A member of some group has left the queue, and may be one that this consumer would wait for. */
+  memberLeft(member: Message): void {
+    const { groupPosition, gap } = this;
+    if (groupPosition === undefined || this.own.has(member)) return;
+    gap.note(member, groupPosition);
+    if (gap.isAt(groupPosition)) this.queue.readers.announce();
+  }
+
+  /** Has a waiting call look again, because the queue's definition or its handle has changed. */
+  wake(): void {
+    this.onWake?.();
+  }
+
+  close(): void {
+    this.closed = true;
+    this.unlock();
+    this.getCursor?.close();
+    this.endScan();
+    this.browseCursor?.close();
+    this.wake();
+  }
+
+  private checkReadable(): void {
+    const obstacle = this.obstacles.toReading();
+    if (obstacle !== undefined) throw obstacle;
+  }
+
+  /** The queue can be redefined during a search, so a claim just made may have to go back. */
+  private checkClaimable(made?: Claim): void {
+    const obstacle = this.obstacles.toClaiming();
+    if (obstacle === undefined) return;
+    made?.release();
+    throw obstacle;
+  }
+
+  /** Gives up on a group whose next member will never come. */
+  private async checkGroup(): Promise<void> {
+    const { groupPosition } = this;
+    if (groupPosition === undefined || !this.gap.isAt(groupPosition)) return;
+    // Another try at the member may be arriving.
+    if (await this.search.find({ match: groupPosition, claim: false })) return;
+    this.groupPosition = undefined;
+    const text = `message ${groupPosition.groupSequence ?? 0} of the group has left the queue`;
+    throw new ReasonError('INCOMPLETE_GROUP', text);
+  }
+
+  private findToGet(options: GetOptions): Promise<Found | undefined> {
+    const { wholes } = this;
+    const { match = {}, logicalOrder, whole, at } = this.withinGroup(options);
+    if (at !== undefined) return this.search.at(at, { match, claim: true });
+    const begins = logicalOrder ? beginsGroup : beginsMessage;
+    if (whole && wholes) return wholes.find({ match, extent: whole, begins });
+    const accepts = logicalOrder || whole ? begins : undefined;
+    if (accepts || !matchesAnything(match))
+      return this.search.find({ match, accepts, claim: true });
+    return this.next((this.getCursor ??= this.openCursor()), true, undefined);
+  }
+
+  private searchForWholes(): WholeSearch | undefined {
+    const { index } = this.queue;
+    const scan = {
+      next: () => this.next((this.scanCursor ??= this.openCursor()), false, undefined),
+      restart: () => this.endScan(),
+    };
+    return index && new WholeSearch(this.search, index, scan);
+  }
+
+  private endScan(): void {
+    this.scanCursor?.close();
+    this.scanCursor = undefined;
+  }
+
+  /** Once a group is begun only its next item will do, and only a new message can be incomplete. */
+  private withinGroup(options: GetOptions): GetOptions {
+    const { groupPosition: match } = this;
+    if (!options.logicalOrder || match === undefined) return options;
+    const mustBeWhole = options.whole !== undefined && match.offset === 0;
+    return { match, whole: mustBeWhole ? 'message' : undefined };
+  }
+
+  /** The cursor lasts from call to call, so a selector never looks at a message twice. */
+  private async next(
+    cursor: Cursor,
+    claim: boolean,
+    after: Position | undefined,
+  ): Promise<Found | undefined> {
+    for (let message = cursor.peek(); message || cursor.waiting; message = cursor.peek()) {
+      if (message === undefined) await this.woken();
+      else if (comesAfter(cursor.position, after)) return this.search.under(cursor, message, claim);
+      else cursor.skip();
+    }
+    return undefined;
+  }
+
+  private async waitFor<Result>(
+    find: () => Promise<Result | undefined>,
+    { waitMs = 0, signal }: Looking,
+  ): Promise<Result | undefined> {
+    const { readers } = this.queue;
+    const { clock } = this.context.store;
+    const endsAt = clock.monotonic() + waitMs;
+    const isOver = (): boolean => signal?.aborted === true || clock.monotonic() >= endsAt;
+
+    // A put that nobody waited for may not be on disk yet, and its sender expects to find it.
+    const isUnsynced = this.queue.lanes.some((lane) => lane.visibleEnd < lane.state.tail);
+    if (isUnsynced) {
+      this.checkReadable();
+      const found = await find();
+      if (found !== undefined) return found;
+      await this.context.store.synced();
+    }
+
+    for (let seen: number | undefined; ;) {
+      this.checkReadable();
+      if (seen !== readers.changes) {
+        seen = readers.changes;
+        const found = await find();
+        if (found !== undefined) return found;
+      } else if (!isOver()) {
+        await this.sleep(endsAt - clock.monotonic(), signal);
+        continue;
+      }
+      if (isOver()) {
+        this.checkReadable();
+        return undefined;
+      }
+    }
+  }
+
+  private async sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
+    const wake = (): void => this.wake();
+    // A cursor is how a queue knows that someone is listening.
+    this.getCursor ??= this.openCursor();
+    const timer = ms === Infinity ? undefined : this.context.store.clock.after(Math.ceil(ms), wake);
+    signal?.addEventListener('abort', wake);
+    try {
+      await this.woken();
+    } finally {
+      timer?.cancel();
+      signal?.removeEventListener('abort', wake);
+    }
+  }
+
+  private woken(): Promise<void> {
+    return this.context.store.waitFor((done) => (this.onWake = done));
+  }
+
+  private openCursor(): Cursor {
+    return this.queue.open({ selector: this.selector, onReady: () => this.wake() });
+  }
+}
+
+function beginsMessage({ headers }: Message): boolean {
+  return (headers.segment?.offset ?? 0) === 0;
+}
+
+function asGot(found: Found | undefined): Got | undefined {
+  return found?.claim && { ...found, claim: found.claim };
+}

@@ -1,0 +1,76 @@
+import { type Message, messageId } from '../../message/message.ts';
+import { type QueueIndex, terms } from '../queue/queue-index.ts';
+import { keyOf, type Position } from '../queue/reading/claim.ts';
+import { MAX_GROUP_ITEMS } from './match.ts';
+
+export interface Link extends Position {
+  readonly offset: number;
+  /** Of its body. */
+  readonly length: number;
+  readonly last: boolean;
+}
+
+/** The segments that follow a message's first, in order, as far as they go without a gap. */
+export interface Chain {
+  readonly rest: Link[];
+  readonly isWhole: boolean;
+}
+
+/**
+ * A put that failed and was tried again leaves two sets of segments at one place in a group, and
+ * they must not be mixed. Message ids tell them apart where they can, and the order of arrival
+ * where not: a sender may give both tries one id, or each segment its own. `first` may be a stub.
+ */
+export async function chainFrom(
+  first: Message,
+  position: Position,
+  index: QueueIndex,
+): Promise<Chain> {
+  const { groupId, groupSequence = 1, segment } = first.headers;
+  if (groupId === undefined || segment?.last !== false) return { rest: [], isWhole: true };
+
+  let links: Link[] = [];
+  for await (const [[sequence, offset, length, last], at] of index.groupItems(groupId)) {
+    if (sequence !== groupSequence) continue;
+    if (links.push({ ...at, offset, length, last }) > MAX_GROUP_ITEMS) {
+      return { rest: [], isWhole: false };
+    }
+  }
+  links = await sharingId(first, links, index);
+
+  const start = links.find((link) => keyOf(link) === keyOf(position));
+  if (start === undefined) return { rest: [], isWhole: false };
+  const byOffset = new Map(arrivedWith(start, links).map((link) => [link.offset, link]));
+  const rest: Link[] = [];
+  for (let link = byOffset.get(start.offset + start.length); link !== undefined;) {
+    rest.push(link);
+    if (link.last) return { rest, isWhole: true };
+    // Each is used once, so that an empty segment cannot be its own successor for ever.
+    byOffset.delete(link.offset);
+    link = byOffset.get(link.offset + link.length);
+  }
+  return { rest, isWhole: false };
+}
+
+/** Those with the id of `first`, or all of them if no other has it. */
+async function sharingId(first: Message, links: Link[], index: QueueIndex): Promise<Link[]> {
+  const others = new Set(links.map(keyOf));
+  const term = terms.messageId(Buffer.from(messageId(first), 'hex'));
+  for await (const position of index.findAll(term)) others.delete(keyOf(position));
+  const sharing = links.filter((link) => !others.has(keyOf(link)));
+  return sharing.length > 1 ? sharing : links;
+}
+
+/**
+ * Those between `start` and the next first segment, with the best claim
+ * last. Segments may overtake their first, so the earliest first also has those before it.
+ */
+function arrivedWith(start: Link, links: readonly Link[]): Link[] {
+  const at = links.indexOf(start);
+  const begins = ({ offset }: Link): boolean => offset === 0;
+  const before = links.slice(0, at);
+  const after = links.slice(at + 1);
+  const end = after.findIndex(begins);
+  const own = end === -1 ? after : after.slice(0, end);
+  return [...(before.some(begins) ? [] : before), ...own.reverse()];
+}

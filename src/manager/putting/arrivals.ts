@@ -1,0 +1,171 @@
+import type { Log } from '../../host/log.ts';
+import type { Message } from '../../message/message.ts';
+import { MAX_HOPS } from '../../message/packing.ts';
+import { type Reason, ReasonError } from '../../message/reason.ts';
+import { matchFilter } from '../../message/topic.ts';
+import type { Store } from '../../store/store.ts';
+import type { Ledger } from '../accounts/ledger.ts';
+import type { Tap } from '../accounts/tap.ts';
+import type { Catalogue } from '../queue/catalogue.ts';
+import { Tally } from '../queue/limits/tally.ts';
+import { destinationNamed, UNROUTED_QUEUE } from '../queue/names.ts';
+import type { Queue } from '../queue/queue.ts';
+import type { Claim } from '../queue/reading/claim.ts';
+import type { Queuing } from '../reactions/queue-reactions.ts';
+import type { Timeline } from '../timeline.ts';
+import { vouchedFor } from './addressing.ts';
+import { Plan, type Producer } from './plan.ts';
+import type { Router } from './router.ts';
+
+interface ArrivalParts {
+  readonly store: Store;
+  readonly queues: Catalogue;
+  readonly router: Router;
+  readonly queuing: Queuing;
+  readonly ledger: Ledger;
+  readonly timeline: Timeline;
+  readonly tap: Tap;
+  readonly log: Log;
+}
+
+interface ReplayResult {
+  readonly replayed: number;
+  /** Still on the queue. */
+  readonly remaining: number;
+  /** Why it stopped early, if it did. */
+  readonly stoppedBy?: string | undefined;
+  /** Why the last message that can never be published was passed over. */
+  readonly refusal?: string | undefined;
+}
+
+/** Refusals that the next message would meet too, or else overtake. */
+const PASSING: readonly Reason[] = [
+  'Q_FULL',
+  'Q_SPACE_NOT_AVAILABLE',
+  'PUT_INHIBITED',
+  'Q_MGR_NOT_AVAILABLE',
+];
+
+/**
+ * Messages that another broker has already acknowledged. Nobody is left to refuse them to, so one
+ * that cannot be put is dead-lettered, and one that nothing here wants is kept for a replay.
+ */
+export class Arrivals {
+  constructor(private readonly parts: ArrivalParts) {}
+
+  private get unrouted(): Queue {
+    return this.parts.queues.ensure(destinationNamed(UNROUTED_QUEUE));
+  }
+
+  /** Takes in a message, or says why there is no room for it anywhere: the sender must keep it. */
+  accept(received: Message, producer: Producer): ReasonError | undefined {
+    const { router, ledger, queuing } = this.parts;
+    const { dispatcher, events } = queuing;
+    const headers = vouchedFor(received.headers, producer);
+    const message = headers === received.headers ? received : { ...received, headers };
+    const plan = this.plan(message, producer);
+
+    const tally = Tally.forCopies(plan.copies.length);
+    for (const copy of plan.copies) {
+      const refusal = router.refusalOf(copy, tally);
+      if (refusal === undefined) continue;
+      if (!copy.queue.durable && refusal.reason === 'Q_FULL') {
+        plan.overflow(copy);
+        continue;
+      }
+      if (refusal.reason !== 'Q_FULL' || copy.queue === dispatcher.deadLetters) return refusal;
+      events.queueFull(copy.queue, refusal);
+      const isForQueue = headers.destination !== undefined && plan.message === message;
+      // A message for a queue has one copy, so what was to follow from it is void too.
+      if (isForQueue) plan.effects.length = 0;
+      plan.copies = plan.copies.filter((other) => other !== copy);
+      const deadLetter = isForQueue
+        ? dispatcher.addDeadLetter(plan, message, refusal, undefined)
+        : dispatcher.addDeadLetter(plan, copy.message, refusal, { queue: copy.queue.name }, {});
+      if (deadLetter !== undefined && router.refusalOf(deadLetter, tally)) return refusal;
+    }
+    ledger.received();
+    this.parts.tap.see(message);
+    router.carryOut(plan);
+    return undefined;
+  }
+
+  /** Moves a message that can never be sent to the dead-letter queue, limits or no limits. */
+  deadLetter(claim: Claim, message: Message, cause: ReasonError, from: Queue): void {
+    this.parts.queuing.dispatcher.deadLetter(claim, message, cause, { queue: from.name });
+  }
+
+  /** Publishes again those unrouted messages under `filter` that something now takes. */
+  async replay(filter: string | undefined): Promise<ReplayResult> {
+    const { router, store, timeline } = this.parts;
+    let replayed = 0;
+    let stoppedBy: string | undefined;
+    let refusal: string | undefined;
+    // What arrives meanwhile is not waited for.
+    let left = this.unrouted.depth;
+
+    const cursor = this.unrouted.open();
+    await cursor.walk((message) => {
+      if (left-- <= 0) return 'stop';
+      try {
+        const wanted = filter === undefined || matchFilter(filter, message.topic) !== undefined;
+        const plan = wanted ? router.planPublish(timeline.uncorrected(message), {}) : undefined;
+        if (!plan?.taken) {
+          cursor.skip();
+          return 'continue';
+        }
+        const shortage = router.refusalOfAll(plan);
+        if (shortage !== undefined) throw shortage;
+        cursor.claim().remove('moved');
+        router.carryOut(plan);
+      } catch (error) {
+        if (!(error instanceof ReasonError)) throw error;
+        if (PASSING.includes(error.reason)) {
+          stoppedBy = error.message;
+          return 'stop';
+        }
+        refusal = error.message;
+        cursor.skip();
+        return 'continue';
+      }
+      replayed += 1;
+      return store.congested ? store.synced() : 'continue';
+    });
+    await store.synced();
+    return { replayed, remaining: this.unrouted.depth, stoppedBy, refusal };
+  }
+
+  private plan(message: Message, producer: Producer): Plan {
+    const { router, store, log, queuing } = this.parts;
+    const { destination } = message.headers;
+    const { via } = message.origin;
+    const isLooping = via.includes(store.epoch) || via.length >= MAX_HOPS;
+    if (isLooping && destination === undefined) {
+      const plan = new Plan(message, producer);
+      plan.reason = 'loop';
+      plan.effects.push(() => log.warn({ topic: message.topic }, 'routes form a loop'));
+      return plan;
+    }
+
+    try {
+      // Unlike a publication, which this broker has handled once already, it has not arrived.
+      if (isLooping) throw new ReasonError('UNKNOWN_REMOTE_Q_MGR', 'the message goes in a circle');
+      if (destination !== undefined) return queuing.puts.planPut(destination, message, producer);
+      const plan = router.planPublish(message, producer);
+      const cause = router.planRetention(plan)?.message;
+      if (cause !== undefined) {
+        log.warn({ topic: message.topic, cause }, 'a message was not retained');
+      }
+      if (!plan.taken) plan.add(this.unrouted, message);
+      return plan;
+    } catch (error) {
+      if (!(error instanceof ReasonError) || store.stopped) throw error;
+      const plan = new Plan(message, producer);
+      queuing.dispatcher.addDeadLetter(plan, message, error, undefined);
+      plan.effects.push(() =>
+        queuing.events.refused(error, destination?.queue ?? message.topic, producer),
+      );
+      return plan;
+    }
+  }
+}

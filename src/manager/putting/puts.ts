@@ -1,0 +1,174 @@
+import { checkDraft } from '../../message/draft.ts';
+import { NO_HEADERS, type QueueAddress, withHeaders } from '../../message/headers.ts';
+import type { Draft, Message, QoS } from '../../message/message.ts';
+import { ReasonError } from '../../message/reason.ts';
+import type { Resolver } from '../objects/resolver.ts';
+import type { TopicObjects } from '../objects/topic-objects.ts';
+import type { Catalogue } from '../queue/catalogue.ts';
+import { COMMAND_QUEUE, DELAY_QUEUE, destinationNamed } from '../queue/names.ts';
+import type { Timeline } from '../timeline.ts';
+import { type Addressing, vouchedFor } from './addressing.ts';
+import { Plan, type Producer } from './plan.ts';
+import type { Router } from './router.ts';
+
+const LONGEST_DELAY_MS = 10 * 365 * 24 * 3600 * 1000;
+
+/** A queue here by its name, or anywhere by its address. */
+export type Target = string | QueueAddress;
+
+/** Without a QoS or a priority, it takes the defaults of the object that it is put to. */
+export interface PutDraft extends Omit<Draft, 'topic' | 'qos' | 'retain'> {
+  readonly qos?: QoS | undefined;
+}
+
+/** A message that has its id, and the way to plan where it goes whenever that is wanted. */
+export interface Submission {
+  readonly message: Message;
+  /** @throws ReasonError */
+  plan(): Plan;
+}
+
+export function addressOf(target: Target): QueueAddress {
+  return typeof target === 'string' ? { queue: target } : target;
+}
+
+interface Parts {
+  readonly name: string;
+  readonly timeline: Timeline;
+  readonly queues: Catalogue;
+  readonly resolver: Resolver;
+  readonly topics: TopicObjects;
+  readonly addressing: Addressing;
+  readonly router: Router;
+  readonly onArrival: (message: Message) => void;
+}
+
+/** Turns what producers hand in into plans. */
+export class Puts {
+  constructor(private readonly parts: Parts) {}
+
+  /** @throws ReasonError */
+  toQueue(target: Target, draft: PutDraft, producer: Producer): Submission {
+    const { resolver, addressing } = this.parts;
+    const address = addressOf(target);
+    addressing.authorise(address, producer);
+    const [named] = resolver.resolve(address).path;
+    const qos = draft.qos ?? (named?.default_persistence === false ? 0 : 1);
+    const priority = draft.priority ?? named?.default_priority;
+    const message = this.stamp({ ...draft, topic: '', retain: false, qos, priority }, producer);
+    const plan = (): Plan => this.planPut(address, message, producer);
+    return { message, plan: this.delayed(plan, draft, address) };
+  }
+
+  /** @throws ReasonError */
+  toTopic(draft: Draft, producer: Producer): Submission {
+    const priority = draft.priority ?? this.parts.topics.attribute(draft.topic, 'default_priority');
+    const message = this.stamp(
+      priority === draft.priority ? draft : { ...draft, priority },
+      producer,
+    );
+    const plan = (): Plan => this.parts.router.planFromClient(message, producer);
+    return { message, plan: draft.deliveryDelayMs ? this.delayed(plan, draft, undefined) : plan };
+  }
+
+  /**
+   * Where a message for a queue goes, be it new, forwarded or moved.
+   * @throws ReasonError
+   */
+  planPut(
+    address: QueueAddress,
+    message: Message,
+    producer: Producer,
+    { mayCommand = this.parts.addressing.isAdministrator(producer), reportArrival = true } = {},
+  ): Plan {
+    const { resolver, addressing, router, onArrival } = this.parts;
+    addressing.authorise(address, producer);
+    addressing.authoriseReports(message, producer);
+    router.checkSize(message);
+    const resolution = resolver.resolve(address);
+    if (resolution.to === 'topic') {
+      addressing.checkPath(resolution);
+      const headers = withHeaders(message.headers, { destination: undefined });
+      return router.planPublish({ ...message, topic: resolution.topic, headers }, producer);
+    }
+
+    const wasForwarded = message.origin.via.length > 0;
+    // Earlier hops have checked who may command only if they could see that it was a command.
+    const isDisguised = wasForwarded && address.queue !== COMMAND_QUEUE;
+    const copy = addressing.copyFor(resolution, message, mayCommand && !isDisguised);
+    if (wasForwarded && resolution.to === 'remote' && copy.queue.name === producer.replyQueue) {
+      const text = `the only way to ${address.queueManager ?? address.queue} is the way it came`;
+      throw new ReasonError('UNKNOWN_REMOTE_Q_MGR', text);
+    }
+    const plan = new Plan(message, producer);
+    plan.copies.push(copy);
+    if (reportArrival && resolution.to === 'local' && message.headers.report !== undefined) {
+      plan.effects.push(() => onArrival(message));
+    }
+    return plan;
+  }
+
+  /** A producer fills in the descriptor, but not the parts of it that others will rely on. */
+  private stamp(draft: Draft, producer: Producer): Message {
+    const { timeline, addressing } = this.parts;
+    checkDraft(draft);
+    const headers = vouchedFor(draft.headers ?? NO_HEADERS, producer);
+    const { userId, replyTo, destination } = headers;
+    const saysWho = draft.topic === '' || userId !== undefined;
+    if (!saysWho && (replyTo ?? destination) === undefined) {
+      return timeline.stamp(
+        headers === (draft.headers ?? NO_HEADERS) ? draft : { ...draft, headers },
+      );
+    }
+
+    const setsContext = userId !== undefined && addressing.isAdministrator(producer);
+    const own = withHeaders(headers, {
+      userId: setsContext || !saysWho ? userId : producer.identity?.user,
+      replyTo: replyTo && this.replyAddress(replyTo),
+      destination: undefined,
+    });
+    return timeline.stamp({ ...draft, headers: own });
+  }
+
+  /** A reply queue must mean the same thing wherever the message goes. */
+  private replyAddress(given: QueueAddress): QueueAddress {
+    if (given.queueManager) return given;
+    const definition = this.parts.resolver.queueObject(given.queue);
+    const remote = definition?.type === 'remote' ? definition : undefined;
+    return {
+      queue: remote?.remote_queue ?? given.queue,
+      queueManager: remote?.remote_manager ?? this.parts.name,
+    };
+  }
+
+  /** A delayed message is checked now as if it were going straight there, and then held. */
+  private delayed(
+    plan: () => Plan,
+    draft: PutDraft | Draft,
+    to: QueueAddress | undefined,
+  ): () => Plan {
+    const { deliveryDelayMs = 0, timeToLiveMs = Infinity, headers } = draft;
+    if (deliveryDelayMs <= 0) return plan;
+    if (timeToLiveMs <= deliveryDelayMs) {
+      throw new ReasonError('EXPIRY_ERROR', 'the message would expire before its delay ends');
+    }
+    if (('retain' in draft && draft.retain) || headers?.groupId !== undefined) {
+      throw new ReasonError('OPTIONS_ERROR', 'a retained or grouped message cannot be delayed');
+    }
+    if (!(deliveryDelayMs <= LONGEST_DELAY_MS)) {
+      throw new ReasonError('OPTIONS_ERROR', 'a delivery delay is at most ten years');
+    }
+
+    const { timeline, queues, router } = this.parts;
+    const delay = { until: Math.ceil(timeline.now() + deliveryDelayMs), to };
+    return () => {
+      const direct = plan();
+      router.admit(direct);
+      const { message, producer } = direct;
+      const held = new Plan(message, producer);
+      const queue = queues.ensure(destinationNamed(DELAY_QUEUE));
+      held.add(queue, { ...message, headers: { ...message.headers, delay } });
+      return held;
+    };
+  }
+}

@@ -1,0 +1,207 @@
+import type { Message } from '../../message/message.ts';
+import { ReasonError } from '../../message/reason.ts';
+import { sizeOf } from '../../message/size.ts';
+import { countLevels, topicProblem } from '../../message/topic.ts';
+import type { TopicObjects } from '../objects/topic-objects.ts';
+import type { Backlog } from '../queue/backlog.ts';
+import { Tally } from '../queue/limits/tally.ts';
+import { type Queue, SPILL_BYTES } from '../queue/queue.ts';
+import type { LatestValues } from '../routes/latest-values.ts';
+import type { Routes } from '../routes/routes.ts';
+import type { ManagerSettings } from '../settings.ts';
+import type { Retained } from '../topics/retained.ts';
+import type { SubscriptionIndex } from '../topics/subscription-index.ts';
+import type { Addressing } from './addressing.ts';
+import { type Copy, Plan, type Producer } from './plan.ts';
+
+/** Every copy is encoded in memory for the one commit that holds them all. */
+const MAX_FAN_OUT_BYTES = 64 * 1024 * 1024;
+
+interface RouterParts {
+  readonly backlog: Backlog;
+  readonly subscriptions: SubscriptionIndex;
+  readonly routes: Routes;
+  readonly retained: Retained;
+  readonly latest: LatestValues;
+  readonly topics: TopicObjects;
+  readonly addressing: Addressing;
+  readonly onFull: (queue: Queue, refusal: ReasonError) => void;
+  readonly settings: () => ManagerSettings;
+}
+
+function isForLocalQueue({ queue }: Copy): boolean {
+  return queue.kind === 'local';
+}
+
+/**
+ * The one way onto a queue, in three steps: plan where a message goes, see that there is room, and
+ * carry the plan out. Only the last step changes anything, and it cannot fail.
+ */
+export class Router {
+  constructor(private readonly parts: RouterParts) {}
+
+  /** @throws ReasonError */
+  planPublish(message: Message, producer: Producer): Plan {
+    const { subscriptions, routes, topics, addressing, settings } = this.parts;
+    const { policy, maxTopicLevels } = settings();
+    const { topic } = message;
+    const problem =
+      topic.length >= maxTopicLevels && countLevels(topic) > maxTopicLevels
+        ? `it has more than ${maxTopicLevels} levels`
+        : topicProblem(topic);
+    if (problem !== undefined) {
+      throw new ReasonError('TOPIC_STRING_ERROR', `the topic is not valid: ${problem}`);
+    }
+    if (topic.startsWith('$SYS/')) {
+      throw new ReasonError('NOT_AUTHORIZED', 'only the broker publishes under $SYS');
+    }
+    if (producer.identity !== undefined && !policy.allows(producer.identity, 'publish', topic)) {
+      throw new ReasonError('NOT_AUTHORIZED', 'no rule allows publishing to this topic');
+    }
+    topics.checkPublication(topic);
+    addressing.authoriseReports(message, producer);
+    this.checkSize(message);
+
+    const plan = new Plan(message, producer);
+    subscriptions.plan(plan, policy);
+    routes.plan(plan, policy);
+    if (plan.copies.some(isForLocalQueue)) this.readdress(plan);
+    if (plan.copies.length > 1) this.checkFanOut(plan);
+    return plan;
+  }
+
+  /**
+   * A publication with its retention, for a producer who can be told no.
+   * @throws ReasonError
+   */
+  planFromClient(message: Message, producer: Producer): Plan {
+    const plan = this.planPublish(message, producer);
+    const refusal = this.planRetention(plan);
+    if (refusal !== undefined) throw refusal;
+    return plan;
+  }
+
+  /** Has the plan retain its message, if it is to be. Returns why it cannot, if it cannot. */
+  planRetention(plan: Plan): ReasonError | undefined {
+    const { message } = plan;
+    if (!message.retain) return undefined;
+    const { retained, backlog, settings } = this.parts;
+    const growth = retained.growthFrom(message);
+    if (growth > 0 && retained.totals.bytes + growth > settings().maxRetainedBytes) {
+      retained.makeRoom();
+      return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'retained messages have reached their limit');
+    }
+    if (growth > 0 && growth > backlog.capacity.spareBytes) {
+      return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the disk is full');
+    }
+    plan.effects.push(() => retained.set(message));
+    return undefined;
+  }
+
+  /**
+   * Sees that each copy has room. A publication that was never promised to survive (QoS 0, or
+   * bound for a temporary queue) is dropped and counted if it has none; any other refuses the whole plan.
+   * `earlier` gathers the loads of plans that are to be carried out together.
+   * @throws ReasonError
+   */
+  admit(plan: Plan, earlier = Tally.forCopies(plan.copies.length)): void {
+    for (const copy of plan.copies) {
+      const refusal = this.refusalOf(copy, earlier);
+      if (refusal === undefined) continue;
+      if (refusal.reason === 'Q_FULL') this.parts.onFull(copy.queue, refusal);
+      if (copy.queue.durable && (copy.message.qos > 0 || copy.message.topic === '')) throw refusal;
+      plan.overflow(copy);
+    }
+  }
+
+  refusalOf({ queue, message }: Copy, earlier?: Tally): ReasonError | undefined {
+    return this.parts.backlog.capacity.refusal(queue, sizeOf(message), earlier);
+  }
+
+  /** Why there is no room for all the copies together, if there is none. */
+  refusalOfAll(
+    { copies }: Plan,
+    earlier = Tally.forCopies(copies.length),
+  ): ReasonError | undefined {
+    return copies.map((copy) => this.refusalOf(copy, earlier)).find(Boolean);
+  }
+
+  /** {@link refusalOfAll}, for a message that is on a queue here already. */
+  refusalOfMove(plan: Plan): ReasonError | undefined {
+    const { message } = plan.copies[0] ?? plan;
+    return this.refusalOfAll(plan, Tally.forMove(sizeOf(message)));
+  }
+
+  /** Puts the copies. The caller has accounted for the message itself, as received or moved. */
+  carryOut(plan: Plan): void {
+    try {
+      this.putCopies(plan);
+      for (const effect of plan.effects) effect();
+    } catch (error) {
+      // Half of it is staged, and only this keeps that from the disk.
+      throw this.parts.backlog.store.fail(error);
+    }
+  }
+
+  /** @throws ReasonError */
+  checkSize(message: Message): void {
+    const { maxMessageBytes } = this.parts.settings();
+    if (message.body.length <= maxMessageBytes) return;
+    const text = `the message has ${message.body.length} bytes; the limit is ${maxMessageBytes}`;
+    throw new ReasonError('MSG_TOO_BIG_FOR_Q_MGR', text);
+  }
+
+  /**
+   * Refuses durable copies for which there will never be room, so that nobody waits for it.
+   * Temporary ones that would go to the disk as well get what room is left.
+   */
+  private checkFanOut(plan: Plan): void {
+    const { copies } = plan;
+    let count = 0;
+    let bytes = 0;
+    for (const { queue, message } of copies) {
+      if (!queue.durable) continue;
+      count += 1;
+      bytes += sizeOf(message);
+    }
+    const { backlog, settings } = this.parts;
+    const perCommit = Math.max(MAX_FAN_OUT_BYTES, settings().maxMessageBytes);
+    const limit = Math.min(perCommit, backlog.capacity.storeLimits.maxBytes);
+    if (count > 1 && bytes > limit) {
+      const text = `the message's ${count} durable copies have ${bytes} bytes; the limit is ${limit}`;
+      throw new ReasonError('MSG_TOO_BIG_FOR_Q_MGR', text);
+    }
+
+    const size = sizeOf(plan.message);
+    if (size * copies.length <= perCommit) return;
+    for (const copy of copies) {
+      if (copy.queue.durable || (size < SPILL_BYTES && !copy.queue.needsDisk)) continue;
+      bytes += size;
+      if (bytes > perCommit) plan.overflow(copy);
+    }
+  }
+
+  private readdress(plan: Plan): void {
+    const { addressing } = this.parts;
+    plan.copies = plan.copies.map((copy) =>
+      isForLocalQueue(copy) ? addressing.readdress(copy) : copy,
+    );
+  }
+
+  private putCopies(plan: Plan): void {
+    const { backlog, latest } = this.parts;
+    const { ledger } = backlog;
+    if (plan.copies.length === 0) ledger.settle(plan.reason);
+    else ledger.copied(plan.copies.length - 1);
+
+    for (const copy of plan.copies) {
+      const { queue, message } = copy;
+      if (plan.overflowing?.has(copy)) {
+        backlog.overflowed(queue);
+        continue;
+      }
+      const position = queue.put(message);
+      if (copy.supersedes) latest.supersede(queue, message.topic, position);
+    }
+  }
+}

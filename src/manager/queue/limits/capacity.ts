@@ -1,0 +1,165 @@
+import { ReasonError } from '../../../message/reason.ts';
+import type { Space } from '../../../store/engine.ts';
+import type { BacklogLimits, ChosenLimits, ManagerSettings } from '../../settings.ts';
+import type { QueueContext } from '../context.ts';
+import { isGatewayQueue, UNROUTED_QUEUE } from '../names.ts';
+import type { Queue } from '../queue.ts';
+import { type Load, NO_LOAD, type Tally } from './tally.ts';
+
+/** Left free for LevelDB, which needs room to give room back. A quarter of a small disk. */
+const DISK_MARGIN_BYTES = 64 * 1024 * 1024;
+const CHECK_DISK_EVERY_BYTES = 256 * 1024;
+/** A load that the disk had no room for makes it count as full for this long, or until it fits. */
+const REMEMBER_REFUSAL_MS = 60_000;
+/** What the expendable queues may take between them, of the store's limits and of the disk. */
+const EXPENDABLE_SHARE = 3 / 4;
+
+function completed(chosen: ChosenLimits, defaults: BacklogLimits): BacklogLimits {
+  return {
+    maxMessages: chosen.maxMessages ?? defaults.maxMessages,
+    maxBytes: chosen.maxBytes ?? defaults.maxBytes,
+    whenFull: chosen.whenFull ?? defaults.whenFull,
+  };
+}
+
+export function exceeds(limits: BacklogLimits, messages: number, bytes: number): boolean {
+  return messages > limits.maxMessages || bytes > limits.maxBytes;
+}
+
+/** What adds nothing is let through even over a limit, where dead letters and triggers can take it. */
+function outgrows(limits: BacklogLimits, held: Load, messages: number, bytes: number): boolean {
+  return exceeds(
+    limits,
+    messages > 0 ? held.messages + messages : 0,
+    bytes > 0 ? held.bytes + bytes : 0,
+  );
+}
+
+function isForSubscriber(queue: Queue): boolean {
+  return queue.kind === 'subscription' || isGatewayQueue(queue.name);
+}
+
+/** The limits in force, and whether there is room under them. */
+export class Capacity {
+  space: Space;
+  storeLimits: BacklogLimits = { maxMessages: Infinity, maxBytes: 0, whenFull: 'refuse-new' };
+  /** For the expendable queues together. */
+  jointLimits = this.storeLimits;
+
+  private ordinaryLimits = this.storeLimits;
+  private subscriberLimits = this.storeLimits;
+  private namedLimits = new Map<string, BacklogLimits>();
+  private bytesSinceCheck = 0;
+  private refused = { bytes: 0, at: 0 };
+
+  constructor(private readonly context: Pick<QueueContext, 'store' | 'usage' | 'expendableUsage'>) {
+    this.space = context.store.space();
+  }
+
+  /** The free space less the margin, as last seen. It may be negative. */
+  get spareBytes(): number {
+    return this.space.freeBytes - this.marginBytes;
+  }
+
+  get diskIsFull(): boolean {
+    return this.spareBytes < this.refused.bytes;
+  }
+
+  /** Whether the expendable queues have more than their share of the space that is really there. */
+  get diskIsCrowded(): boolean {
+    const { bytes } = this.context.expendableUsage;
+    return this.spareBytes >= 0 && bytes > (bytes + this.spareBytes) * EXPENDABLE_SHARE;
+  }
+
+  /** A compaction copies what is live before it frees anything, and running out stops the store. */
+  get canCompact(): boolean {
+    return this.space.freeBytes > Math.min(this.marginBytes / 4, this.context.usage.bytes);
+  }
+
+  private get marginBytes(): number {
+    return Math.min(DISK_MARGIN_BYTES, this.space.totalBytes / 4);
+  }
+
+  /**
+   * By default nothing acknowledged is dropped to make room, except where nobody may ever come for
+   * it: an absent subscriber or gateway, or an unrouted topic, must not stop everyone for good.
+   */
+  configure(settings: ManagerSettings): void {
+    this.storeLimits = completed(settings.storeLimits, {
+      maxMessages: Infinity,
+      maxBytes: Math.floor(this.space.totalBytes / 2),
+      whenFull: 'refuse-new',
+    });
+    const shareOfStore = (share: number): BacklogLimits => ({
+      maxMessages: Math.ceil(this.storeLimits.maxMessages * share),
+      maxBytes: Math.ceil(this.storeLimits.maxBytes * share),
+      whenFull: 'drop-oldest',
+    });
+    this.ordinaryLimits = { maxMessages: Infinity, maxBytes: Infinity, whenFull: 'refuse-new' };
+    this.jointLimits = shareOfStore(EXPENDABLE_SHARE);
+    this.subscriberLimits = completed(settings.subscriberLimits, shareOfStore(1 / 4));
+
+    this.namedLimits = new Map([[UNROUTED_QUEUE, shareOfStore(1 / 2)]]);
+    for (const [name, chosen] of settings.queues) {
+      const defaults = this.namedLimits.get(name) ?? this.ordinaryLimits;
+      this.namedLimits.set(name, completed(chosen, defaults));
+    }
+  }
+
+  limitsOf(queue: Queue): BacklogLimits {
+    if (isForSubscriber(queue)) return this.subscriberLimits;
+    return this.namedLimits.get(queue.name) ?? this.ordinaryLimits;
+  }
+
+  isExpendable(queue: Queue): boolean {
+    const mayBeAbandoned = isForSubscriber(queue) || queue.name === UNROUTED_QUEUE;
+    return mayBeAbandoned && this.limitsOf(queue).whenFull !== 'refuse-new';
+  }
+
+  /**
+   * Why `queue` cannot take a message of `bytes` on top of those in `earlier`, if it cannot. If it
+   * can, the message is added to them. A policy that evicts always has room.
+   */
+  refusal(queue: Queue, bytes: number, earlier?: Tally): ReasonError | undefined {
+    const limits = this.limitsOf(queue);
+    if (limits.whenFull === 'refuse-new') {
+      const onQueue = earlier?.on(queue) ?? NO_LOAD;
+      const held = { messages: queue.depth, bytes: queue.bytes };
+      if (outgrows(limits, held, onQueue.messages + 1, onQueue.bytes + bytes)) {
+        return new ReasonError('Q_FULL', `queue ${queue.name} is full`);
+      }
+    }
+    if (queue.needsDisk) {
+      this.bytesSinceCheck += bytes;
+      if (this.bytesSinceCheck >= CHECK_DISK_EVERY_BYTES) this.checkDisk();
+      const onStore = earlier?.onStore ?? NO_LOAD;
+      const refusal = this.storeRefusal(
+        onStore.messages + 1,
+        onStore.bytes + bytes,
+        earlier?.freed,
+      );
+      if (refusal !== undefined) return refusal;
+    }
+    earlier?.add(queue, bytes);
+    return undefined;
+  }
+
+  checkDisk(): void {
+    const { store } = this.context;
+    this.bytesSinceCheck = 0;
+    this.space = store.space();
+    const isStale = store.clock.monotonic() - this.refused.at > REMEMBER_REFUSAL_MS;
+    if (isStale || !this.diskIsFull) this.refused.bytes = 0;
+  }
+
+  private storeRefusal(messages: number, bytes: number, freed = NO_LOAD): ReasonError | undefined {
+    const { store, usage } = this.context;
+    if (bytes > this.spareBytes) {
+      this.refused = { bytes, at: store.clock.monotonic() };
+      return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the disk is full');
+    }
+    const full = outgrows(this.storeLimits, usage, messages - freed.messages, bytes - freed.bytes);
+    if (!full || this.storeLimits.whenFull !== 'refuse-new') return undefined;
+    return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the store has reached its limit');
+  }
+}

@@ -1,0 +1,58 @@
+import type { QueueContext } from '../context.ts';
+import type { Queue } from '../queue.ts';
+
+/** After a sweep a queue is left alone this long for each message, which caps the cost of sweeps. */
+const REST_MS_PER_MESSAGE = 1;
+
+const NONE_SEEN = { count: 0, nextExpiry: Infinity };
+
+/** Removes expired messages from queues that nobody is reading, so that they stop taking room. */
+export class ExpirySweeper {
+  private readonly restsUntil = new WeakMap<Queue, number>();
+  private sweeping = false;
+
+  constructor(
+    private readonly queues: Iterable<Queue>,
+    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+  ) {}
+
+  start(): void {
+    if (this.sweeping) return;
+    this.sweeping = true;
+    this.sweepAll().then(
+      () => (this.sweeping = false),
+      (error: unknown) => this.context.store.fail(error),
+    );
+  }
+
+  private async sweepAll(): Promise<void> {
+    const { timeline } = this.context;
+    const now = timeline.now();
+    for (const queue of this.queues) {
+      const due = queue.lanes.some(({ state }) => (state.nextExpiry ?? Infinity) <= now);
+      if (!due || now < (this.restsUntil.get(queue) ?? 0)) continue;
+      await this.sweep(queue);
+      this.restsUntil.set(queue, timeline.now() + queue.depth * REST_MS_PER_MESSAGE);
+    }
+  }
+
+  /** A cursor removes the expired messages that it comes to. The rest say when to come back. */
+  private async sweep(queue: Queue): Promise<void> {
+    const seen = new Map<number, { count: number; nextExpiry: number }>();
+    const cursor = queue.open({ uncommitted: true });
+    await cursor.walk(({ priority, expiresAt }) => {
+      const { count, nextExpiry } = seen.get(priority) ?? NONE_SEEN;
+      seen.set(priority, {
+        count: count + 1,
+        nextExpiry: Math.min(nextExpiry, expiresAt ?? Infinity),
+      });
+      cursor.skip();
+      return 'continue';
+    });
+    for (const { state } of queue.lanes) {
+      const { count, nextExpiry } = seen.get(state.priority) ?? NONE_SEEN;
+      // One that was claimed, and so not seen, may come back expired: the lane then stays due.
+      if (count >= state.count) state.nextExpiry = nextExpiry === Infinity ? undefined : nextExpiry;
+    }
+  }
+}

@@ -1,0 +1,169 @@
+import { LOWEST_PRIORITY, type Message } from '../../../message/message.ts';
+import type { QueueContext } from '../context.ts';
+import type { Lane } from '../storage/lane.ts';
+import type { Claim, Position } from './claim.ts';
+import { LaneReader, type View } from './lane-reader.ts';
+
+/** Within one priority the oldest always comes first. */
+type Order = 'highest-priority' | 'lowest-priority' | 'oldest';
+
+export interface CursorOptions extends View {
+  readonly order?: Order;
+  /** Called, in a turn of its own, whenever `peek` may have something new. */
+  readonly onReady?: () => void;
+}
+
+/** A cursor's queue, as the cursor sees it. */
+export interface CursorOwner {
+  /** Highest priority first. */
+  readonly lanes: readonly Lane[];
+  /** Whether consumers are to be shown nothing. */
+  readonly inhibited: boolean;
+  /** Asks for what lies ahead of the cursors to be read. */
+  moved(): void;
+  closed(cursor: Cursor): void;
+}
+
+/**
+ * A consumer's or browser's place on a queue. `peek` finds the next message without waiting;
+ * `claim` takes it and `skip` passes it by.
+ */
+export class Cursor {
+  /** Whether the last `peek` found nothing only because the disk is still being read. */
+  waiting = false;
+
+  private readers: LaneReader[] = [];
+  private current: LaneReader | undefined;
+  private resume: (() => void) | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly owner: CursorOwner,
+    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+    private readonly options: CursorOptions,
+  ) {}
+
+  /** Whether someone is standing by for new messages. */
+  get isListening(): boolean {
+    return this.options.onReady !== undefined;
+  }
+
+  /** Where the message that `peek` returned in this same turn is. */
+  get position(): Position {
+    return this.reader().foundAt;
+  }
+
+  peek(fromPriority = LOWEST_PRIORITY): Message | undefined {
+    this.current = undefined;
+    this.waiting = false;
+    if (this.closed || (this.owner.inhibited && this.isListening)) return undefined;
+
+    let best: Message | undefined;
+    for (const reader of this.laneReaders()) {
+      if (reader.lane.state.priority < fromPriority) continue;
+      const message = reader.peek();
+      if (reader.waiting) {
+        this.current = undefined;
+        this.waiting = true;
+        this.owner.moved();
+        return undefined;
+      }
+      if (message === undefined) continue;
+      if (best === undefined || this.isOlder(reader, message, best)) {
+        best = message;
+        this.current = reader;
+      }
+      if (this.options.order !== 'oldest') break;
+    }
+    return best;
+  }
+
+  /**
+   * Calls `visit` for each message now on the queue, waiting for the disk where it must, and closes
+   * the cursor. `visit` claims or skips the message, and may return a promise to wait for.
+   * Rejects if the store stops while it waits.
+   */
+  async walk(visit: (message: Message) => 'continue' | 'stop' | Promise<void>): Promise<void> {
+    try {
+      for (
+        let message = this.peek();
+        message !== undefined || this.waiting;
+        message = this.peek()
+      ) {
+        const next = message === undefined ? this.woken() : visit(message);
+        if (next === 'stop') return;
+        if (next !== 'continue') await next;
+      }
+    } finally {
+      this.close();
+    }
+  }
+
+  /** Takes the message that `peek` returned in this same turn. */
+  claim(): Claim {
+    return this.leave().claim();
+  }
+
+  skip(): void {
+    this.leave().pass();
+  }
+
+  /** Goes back to the head of the queue, so that what was skipped is seen again. */
+  rewind(): void {
+    this.readers = [];
+    this.current = undefined;
+  }
+
+  /** Claims made through the cursor outlive it. */
+  close(): void {
+    this.closed = true;
+    this.owner.closed(this);
+    this.resume?.();
+  }
+
+  /** For the queue: where in `lane` this cursor will read next. */
+  readerOf(lane: Lane): LaneReader {
+    const reader = this.laneReaders().find((candidate) => candidate.lane === lane);
+    if (reader === undefined) throw new Error('the lane is not on this queue');
+    return reader;
+  }
+
+  /** For the queue: there may be something new. */
+  wake(): void {
+    this.resume?.();
+    this.resume = undefined;
+    this.options.onReady?.();
+  }
+
+  private woken(): Promise<void> {
+    return this.context.store.waitFor((done) => (this.resume = done));
+  }
+
+  private laneReaders(): readonly LaneReader[] {
+    const { lanes } = this.owner;
+    if (this.readers.length === lanes.length) return this.readers;
+    this.readers = lanes.map((lane) => {
+      const known = this.readers.find((reader) => reader.lane === lane);
+      return known ?? new LaneReader(lane, this.options, this.context.timeline);
+    });
+    if (this.options.order === 'lowest-priority') this.readers.reverse();
+    return this.readers;
+  }
+
+  private isOlder(reader: LaneReader, message: Message, best: Message): boolean {
+    if (message.origin.id === best.origin.id) return message.serial < best.serial;
+    return reader.putAt <= (this.current?.putAt ?? Infinity);
+  }
+
+  private reader(): LaneReader {
+    if (this.current === undefined) throw new Error('the cursor is not on a message');
+    return this.current;
+  }
+
+  private leave(): LaneReader {
+    const reader = this.reader();
+    this.current = undefined;
+    this.owner.moved();
+    return reader;
+  }
+}

@@ -1,0 +1,159 @@
+import type { Message } from '../../../message/message.ts';
+import type { QueueContext } from '../context.ts';
+import type { Lane } from '../storage/lane.ts';
+import { Claim, type Position } from './claim.ts';
+import { Cursor, type CursorOptions, type CursorOwner } from './cursor.ts';
+
+export interface Fetched {
+  readonly claim: Claim;
+  readonly message: Message;
+}
+
+interface Fetch {
+  readonly lane: Lane;
+  readonly sequence: number;
+  readonly done: (fetched: Fetched | undefined) => void;
+  /** Sees the message first. Unless it says yes, the message is left alone. */
+  readonly wants?: ((message: Message) => boolean) | undefined;
+}
+
+/** Everyone reading one queue: keeps them supplied from the disk, and wakes them. */
+export class Readers implements CursorOwner {
+  /** Rises whenever a message may have become available. A read from the disk is no such change. */
+  changes = 0;
+
+  private cursors: Cursor[] = [];
+  private fetches: Fetch[] = [];
+  private getsInhibited = false;
+  private awaitingClaims = false;
+  private ended = false;
+  private news = false;
+  private scheduled = false;
+
+  constructor(
+    readonly lanes: readonly Lane[],
+    private readonly context: QueueContext,
+  ) {}
+
+  get inhibited(): boolean {
+    return this.getsInhibited || this.awaitingClaims;
+  }
+
+  get anyListening(): boolean {
+    return this.cursors.some((cursor) => cursor.isListening);
+  }
+
+  get pendingFetches(): number {
+    return this.fetches.length;
+  }
+
+  open(options: CursorOptions): Cursor {
+    const cursor = new Cursor(this, this.context, options);
+    this.cursors = [...this.cursors, cursor];
+    if (this.ended) cursor.close();
+    return cursor;
+  }
+
+  closed(cursor: Cursor): void {
+    this.cursors = this.cursors.filter((other) => other !== cursor);
+    this.moved();
+  }
+
+  /** For a queue that has been deleted. Whoever comes later finds nothing. */
+  closeAll(): void {
+    this.ended = true;
+    for (const cursor of this.cursors) cursor.close();
+    for (const { done } of this.fetches.splice(0)) done(undefined);
+  }
+
+  /** Claims the message at `position`, if it can be had: at once, unless that takes a read. */
+  fetch({ priority, sequence }: Position, done: Fetch['done'], wants?: Fetch['wants']): void {
+    const lane = this.lanes.find(({ state }) => state.priority === priority);
+    if (lane === undefined) {
+      done(undefined);
+    } else if (!this.complete({ lane, sequence, done, wants })) {
+      this.fetches.push({ lane, sequence, done, wants });
+      this.moved();
+    }
+  }
+
+  released(lane: Lane, sequence: number): void {
+    for (const cursor of this.cursors) cursor.readerOf(lane).revisit(sequence);
+    this.announce();
+  }
+
+  /** There may be something new to read. */
+  announce(): void {
+    this.changes += 1;
+    this.wakeSoon();
+  }
+
+  inhibit(inhibited: boolean): void {
+    if (inhibited === this.getsInhibited) return;
+    this.getsInhibited = inhibited;
+    this.announce();
+  }
+
+  /** Shows consumers nothing until every message that is now claimed is removed or put back. */
+  awaitClaims(): void {
+    this.awaitingClaims = this.lanes.some((lane) => lane.hasClaims);
+  }
+
+  moved(): void {
+    if (this.scheduled) return;
+    this.scheduled = true;
+    this.context.store.clock.after(0, () => this.attend());
+  }
+
+  private wakeSoon(): void {
+    this.news = true;
+    this.moved();
+  }
+
+  private attend(): void {
+    if (this.awaitingClaims && !this.lanes.some((lane) => lane.hasClaims)) {
+      this.awaitingClaims = false;
+      this.announce();
+    }
+    for (const fetch of this.fetches.splice(0)) {
+      if (!this.complete(fetch)) this.fetches.push(fetch);
+    }
+    this.wakeCursors();
+
+    this.scheduled = false;
+    for (const lane of this.lanes) this.supply(lane);
+    if (this.news) this.moved();
+  }
+
+  private wakeCursors(): void {
+    if (!this.news) return;
+    this.news = false;
+    const { cursors } = this;
+    // Whoever wakes first gets the message, so competing consumers take turns at being first.
+    if (cursors.length > 1) this.cursors = [...cursors.slice(1), ...cursors.slice(0, 1)];
+    for (const cursor of cursors) cursor.wake();
+  }
+
+  private supply(lane: Lane): void {
+    if (this.ended) return;
+    const streams = this.cursors.map((cursor) => cursor.readerOf(lane));
+    const points = this.fetches.filter((fetch) => fetch.lane === lane).map((at) => at.sequence);
+    lane.serve(streams, points)?.then(
+      () => this.wakeSoon(),
+      (error: unknown) => this.context.store.fail(error),
+    );
+  }
+
+  private complete({ lane, sequence, done, wants }: Fetch): boolean {
+    const inUse = !this.ended && sequence >= lane.state.head && sequence < lane.state.tail;
+    const segment = inUse ? lane.resident.at(sequence) : undefined;
+    if (inUse && (segment === undefined || segment.needsReading)) return false;
+
+    const stored = segment?.available(sequence);
+    const message = stored && this.context.timeline.corrected(stored);
+    if (segment === undefined || message === undefined || wants?.(message) === false)
+      done(undefined);
+    else done({ claim: new Claim(lane, segment, sequence, message), message });
+    return true;
+  }
+}

@@ -1,0 +1,133 @@
+import * as v from 'valibot';
+import { pack, packedSchema, unpack } from '../../../message/packing.ts';
+import { sizeOf } from '../../../message/size.ts';
+import { type Range, startingWith } from '../../../store/engine.ts';
+import type { Store } from '../../../store/store.ts';
+import { Segment } from './segment.ts';
+
+const segmentSchema = v.tuple([v.string(), v.number(), packedSchema]);
+const removalsSchema = v.optional(v.array(v.number()), []);
+
+const MESSAGES_SUFFIX = 'm';
+
+/** What a segment counts for against a read's budget, besides its messages. */
+export const SEGMENT_OVERHEAD_BYTES = 256;
+
+/** The keys of every queue's messages. */
+export const ALL_MESSAGES = startingWith('m/');
+
+/** The start of every key that holds a queue's messages. */
+export function queuePrefix(queueId: string): string {
+  return `m/${queueId}/`;
+}
+
+/** A number as part of a key, where it must sort as a number. */
+export function sortable(number: number): string {
+  return number.toString(16).padStart(12, '0');
+}
+
+interface ReadRequest {
+  readonly from: number;
+  readonly to: number;
+  /** The lane's head, which stands for every removal below it. */
+  readonly head: number;
+  readonly budgetBytes: number;
+}
+
+export interface Reading {
+  readonly segments: Segment[];
+  /** Whatever lies between the start of the read and here, and is not in `segments`, is gone. */
+  readonly end: number;
+}
+
+/**
+ * One lane's segments on disk. A segment is keyed by its end, so that a seek to any sequence
+ * number lands on the segment that holds it, and its removals sort just ahead of it.
+ */
+export class SegmentRecords {
+  private readonly prefix: string;
+
+  constructor(
+    private readonly store: Store,
+    queueId: string,
+    priority: number,
+  ) {
+    this.prefix = `${queuePrefix(queueId)}${priority}/`;
+  }
+
+  /** Brings the disk up to date with `segment`. Removals below `head` need no record. */
+  save(segment: Segment, head: number): void {
+    const removalsKey = this.keyAt(segment.end);
+    const messagesKey = removalsKey + MESSAGES_SUFFIX;
+    if (segment.live === 0) {
+      if (segment.onDisk) this.store.delete(messagesKey);
+      if (segment.removalsOnDisk) this.store.delete(removalsKey);
+      segment.onDisk = segment.removalsOnDisk = false;
+      return;
+    }
+    if (!segment.onDisk && segment.messages !== undefined) {
+      this.store.put(messagesKey, [segment.run, segment.putAt, pack(segment.messages)]);
+      segment.onDisk = true;
+    }
+    const removed = segment.removedFrom(head);
+    if (removed.length > 0) {
+      this.store.put(removalsKey, removed);
+      segment.removalsOnDisk = true;
+    }
+  }
+
+  /** Reads from the segment holding `from` until `budgetBytes` is spent or `to` is reached. */
+  async read({ from, to, head, budgetBytes }: ReadRequest): Promise<Reading> {
+    const segments: Segment[] = [];
+    let removals: { key: string; offsets: number[] } | undefined;
+
+    for await (const page of this.store.scan(this.keysBetween(from, to))) {
+      for (const [key, value] of page) {
+        if (value === undefined) {
+          // A damaged record leaves a gap, which the lane counts when its head gets there.
+          if (removals !== undefined && key.startsWith(removals.key))
+            this.store.delete(removals.key);
+          continue;
+        }
+        if (!key.endsWith(MESSAGES_SUFFIX)) {
+          removals = { key, offsets: v.parse(removalsSchema, value) };
+          continue;
+        }
+        const segment = this.decode(key, value);
+        segment.restoreRemovalsBelow(head);
+        if (removals !== undefined && key.startsWith(removals.key)) {
+          for (const offset of removals.offsets) segment.restoreRemoval(segment.first + offset);
+          segment.removalsOnDisk = true;
+        }
+        segments.push(segment);
+        budgetBytes -= SEGMENT_OVERHEAD_BYTES + segment.bytes;
+        if (budgetBytes <= 0) return { segments, end: segment.end };
+      }
+    }
+    return { segments, end: to };
+  }
+
+  /** The keys of the segments that hold the sequence numbers from `from` up to `to`. */
+  keysBetween(from: number, to: number): Range {
+    return { from: this.keyAt(from + 1), to: this.keyAt(to + 1) };
+  }
+
+  /** Gives back the space of everything below `head`. */
+  compact(head: number): void {
+    this.store.reclaimer.compact({ from: this.prefix, to: this.keyAt(head + 1) });
+  }
+
+  private decode(key: string, value: unknown): Segment {
+    const [run, putAt, packed] = v.parse(segmentSchema, value);
+    const messages = unpack(packed);
+    const end = parseInt(key.slice(this.prefix.length), 16);
+    const segment = new Segment(end - messages.length, run, putAt);
+    for (const message of messages) segment.append(message, sizeOf(message));
+    segment.onDisk = true;
+    return segment;
+  }
+
+  private keyAt(end: number): string {
+    return this.prefix + sortable(end);
+  }
+}

@@ -1,0 +1,129 @@
+import { MESSAGE_ID_BYTES } from '../../message/headers.ts';
+import type { Message } from '../../message/message.ts';
+import { ReasonError } from '../../message/reason.ts';
+import { sizeOf } from '../../message/size.ts';
+import type { Store } from '../../store/store.ts';
+import { chainFrom, type Link } from '../getting/segment-chain.ts';
+import type { Resolver } from '../objects/resolver.ts';
+import type { Dispatcher } from '../putting/dispatcher.ts';
+import type { Capacity } from '../queue/limits/capacity.ts';
+import { Tally } from '../queue/limits/tally.ts';
+import type { Queue } from '../queue/queue.ts';
+import type { Claim, Position } from '../queue/reading/claim.ts';
+import type { Fetched } from '../queue/reading/readers.ts';
+
+/** A long message is moved in commits of about this size, so that it is never all in memory. */
+const COMMIT_BYTES = 1024 * 1024;
+/** A reader that is looking for a whole message holds a segment for a moment as it passes. */
+const FETCH_ATTEMPTS = 3;
+
+interface Parts {
+  readonly store: Store;
+  readonly resolver: Resolver;
+  readonly capacity: Capacity;
+  readonly dispatcher: Dispatcher;
+}
+
+/** A message that has reached its queue's backout threshold. */
+interface Verdict {
+  readonly queue: Queue;
+  readonly count: number;
+  /** Absent if it is to be dead-lettered. */
+  readonly backoutQueue: string | undefined;
+}
+
+/** Moves a message that consumers keep failing with out of their way. */
+export class Poison {
+  /** The messages whose first segment is taking the others with it. */
+  private readonly moving = new Set<string>();
+  /** One at a time, or two would count on the same room in a backout queue. */
+  private lastMove: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly parts: Parts) {}
+
+  backedOut(queue: Queue, released: Claim, count: number): void {
+    const { store, resolver, dispatcher } = this.parts;
+    const { backout_threshold: threshold = 0, backout_queue: name } =
+      resolver.localDefinition(queue) ?? {};
+    if (threshold === 0 || count < threshold || queue === dispatcher.deadLetters) return;
+    const backoutQueue = name && !resolver.leadsTo({ queue: name }, queue) ? name : undefined;
+    const verdict = { queue, count, backoutQueue };
+
+    const { groupId = '', groupSequence = 1, segment } = released.stub?.headers ?? {};
+    const key = `${queue.id} ${groupSequence} ${groupId}`;
+    if (queue.index !== undefined && segment?.offset === 0 && !segment.last) {
+      this.moving.add(key);
+      this.lastMove = Promise.all([this.fetch(queue, released), this.lastMove])
+        .then(([first]) => first && this.moveSegments(first, verdict))
+        .finally(() => this.moving.delete(key))
+        .catch((error: unknown) => store.fail(error));
+    } else if (!segment?.offset || !this.moving.has(key)) {
+      queue.readers.fetch(released, (fetched) => {
+        if (fetched !== undefined) this.move(fetched, verdict);
+      });
+    }
+  }
+
+  /** Returns whether it went to the backout queue. */
+  private move({ claim, message }: Fetched, { queue, count, backoutQueue }: Verdict): boolean {
+    const { dispatcher } = this.parts;
+    // Deleting the queue has counted the message as dropped.
+    if (queue.deleted) return false;
+    // One that is in transit would lose its address there. A dead letter keeps it.
+    if (backoutQueue !== undefined && message.headers.destination === undefined) {
+      const options = { to: { queue: backoutQueue }, reportArrival: false };
+      if (dispatcher.move(claim, message, options) === undefined) return true;
+    }
+    const cause = new ReasonError('BACKOUT_THRESHOLD_REACHED', `it was backed out ${count} times`);
+    dispatcher.deadLetter(claim, message, cause, { queue: queue.name });
+    return false;
+  }
+
+  /** The consumer may have failed before it came to the later segments, but they go too. */
+  private async moveSegments(first: Fetched, verdict: Verdict): Promise<void> {
+    const { queue } = verdict;
+    const position = first.claim;
+    const rest = queue.index ? (await chainFrom(first.message, position, queue.index)).rest : [];
+
+    const toDeadLetters = { ...verdict, backoutQueue: undefined };
+    const fits = this.hasRoomForAll(first.message, rest, verdict);
+    const way = this.move(first, fits ? verdict : toDeadLetters) ? verdict : toDeadLetters;
+    let unsyncedBytes = 0;
+    for (const link of rest) {
+      const fetched = await this.fetch(queue, link);
+      if (queue.deleted) return;
+      if (fetched !== undefined) this.move(fetched, way);
+      unsyncedBytes += fetched?.claim.bytes ?? 0;
+      if (unsyncedBytes < COMMIT_BYTES) continue;
+      unsyncedBytes = 0;
+      await this.parts.store.synced();
+    }
+  }
+
+  /** A backout queue that filled part of the way through would split the message. */
+  private hasRoomForAll(first: Message, rest: Link[], { queue, backoutQueue }: Verdict): boolean {
+    const { resolver, capacity } = this.parts;
+    const way = backoutQueue === undefined ? undefined : resolver.find({ queue: backoutQueue });
+    if (way === undefined || !('queue' in way)) return false;
+    // The library gives later segments the first one's id, in a header that the first may lack.
+    const overhead = sizeOf(first) - first.body.length + MESSAGE_ID_BYTES;
+    const sizes = [sizeOf(first), ...rest.map(({ length }) => overhead + length)];
+    const tally = Tally.forUnit(sizes.map((bytes) => ({ owner: queue, bytes })));
+    return sizes.every((bytes) => capacity.refusal(way.queue, bytes, tally) === undefined);
+  }
+
+  private async fetch(queue: Queue, position: Position): Promise<Fetched | undefined> {
+    const { store } = this.parts;
+    for (let attempt = 1; ; attempt += 1) {
+      const results: (Fetched | undefined)[] = [];
+      await store.waitFor((done) => {
+        queue.readers.fetch(position, (fetched) => {
+          results.push(fetched);
+          done();
+        });
+      });
+      if (results[0] !== undefined || attempt === FETCH_ATTEMPTS) return results[0];
+      await store.waitFor((done) => store.clock.after(0, done));
+    }
+  }
+}
