@@ -45,6 +45,27 @@ const LAYERS = {
 
 const SOCKETLESS = ['message', 'selector', 'store', 'manager', 'recovery'];
 
+/** The exports of the manager that only some layers may import. */
+const MANAGER_EXPORTS = {
+  Manager: ['broker', 'cli'],
+  ClientManager: ['listeners', 'admin'],
+  ChannelManager: ['channels'],
+  AdminManager: ['admin', 'mqi', 'monitors'],
+  'Alarms|Timeline|Segment|SegmentRecords|totalsSchema|queueStateKey|\\w+_KEY': ['recovery'],
+};
+
+function managerRules(layer) {
+  const closed = Object.entries(MANAGER_EXPORTS).filter(([, layers]) => !layers.includes(layer));
+  return [
+    { regex: '^(\\.+/)+manager/(?!index\\.ts$)', message: 'Import from manager/index.ts.' },
+    {
+      regex: '/manager/index\\.ts$',
+      importNamePattern: `^(${closed.map(([names]) => names).join('|')})$`,
+      message: `That side of the manager is not for src/${layer}.`,
+    },
+  ];
+}
+
 function importRules(layer, allowed) {
   const above = [...Object.keys(LAYERS), 'broker', 'cli'].filter(
     (other) => other !== layer && !allowed.includes(other),
@@ -54,6 +75,7 @@ function importRules(layer, allowed) {
       regex: `^(\\.\\./)+(${above.join('|')})/`,
       message: `src/${layer} may import only: ${allowed.join(', ') || 'itself'}.`,
     },
+    ...managerRules(layer),
   ];
   if (layer !== 'store') {
     patterns.push({ regex: '^(classic-)?level$', message: 'Only src/store talks to LevelDB.' });
@@ -110,4 +132,8 @@ export default defineConfig(
   },
   { files: ['test/browser/**'], languageOptions: { globals: globals.browser } },
   Object.entries(LAYERS).map(([layer, allowed]) => importRules(layer, allowed)),
+  ['broker', 'cli'].map((layer) => ({
+    files: [`src/${layer}/**/*.ts`],
+    rules: { 'no-restricted-imports': ['error', { patterns: managerRules(layer) }] },
+  })),
 );

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { describeError } from '../host/errors.ts';
-import type { Manager } from '../manager/manager.ts';
+import type { AdminManager } from '../manager/index.ts';
 import { printable } from '../message/printable.ts';
 import { filterProblem } from '../message/topic.ts';
 import type { Reply } from './control-socket.ts';
@@ -35,7 +35,7 @@ export interface Administered {
   status(): Status;
   reload(): Promise<void>;
   /** @throws ReasonError while the store is being reopened */
-  manager(): Manager;
+  manager(): AdminManager;
   /** @throws ReasonError while the store is being reopened */
   mqsc(): MqscTarget;
   /** Returns how many messages went with the MQTT session, or nothing if there was none. */
@@ -67,8 +67,8 @@ export async function runCommand(
       return replay(broker.manager(), request.filter);
     case 'clear-alarms': {
       const manager = broker.manager();
-      const cleared = manager.alarms.clear();
-      await manager.store.synced();
+      const cleared = manager.admin.alarms.clear();
+      await manager.synced();
       return { ok: true, text: `Cleared ${cleared} alarms.`, data: { cleared } };
     }
     case 'end-session':
@@ -103,16 +103,16 @@ async function reload(broker: Administered): Promise<Reply> {
 async function endSession(broker: Administered, clientId: string): Promise<Reply> {
   const dropped = broker.endSession(clientId);
   if (dropped === undefined) throw new Error(`no MQTT session has the id ${printable(clientId)}`);
-  await broker.manager().store.synced();
+  await broker.manager().synced();
   const text = `Ended the session. Messages dropped with it: ${formatCount(dropped)}.`;
   return { ok: true, text, data: { dropped } };
 }
 
-async function replay(manager: Manager, filter: string | undefined): Promise<Reply> {
+async function replay(manager: AdminManager, filter: string | undefined): Promise<Reply> {
   const problem = filter === undefined ? undefined : filterProblem(filter);
   if (problem !== undefined) throw new Error(`the topic filter is not valid: ${problem}`);
 
-  const result = await manager.arrivals.replay(filter);
+  const result = await manager.admin.unrouted.replay(filter);
   const { replayed, remaining, stoppedBy, refusal } = result;
   const counts = `${formatCount(replayed)} messages; ${formatCount(remaining)} remain unrouted`;
   const text = stoppedBy === undefined ? `Replayed ${counts}.` : `${stoppedBy}, after ${counts}`;

@@ -1,12 +1,5 @@
 import * as v from 'valibot';
-import {
-  type DeadLetterListing,
-  discardDeadLetters,
-  listDeadLetters,
-  retryDeadLetters,
-  type RetryResult,
-} from '../manager/access/dead-letters.ts';
-import type { Manager } from '../manager/manager.ts';
+import type { AdminManager, DeadLetterListing, RetryResult } from '../manager/index.ts';
 import type { Reply } from './control-socket.ts';
 import { formatBytes, formatCount, textTable } from './text-table.ts';
 
@@ -40,19 +33,22 @@ export function deadLetterRequestProblem(request: unknown): string | undefined {
 }
 
 /** A retry that leaves some behind is still `ok`: its data says which. */
-export async function runDeadLetterCommand(manager: Manager, request: unknown): Promise<Reply> {
+export async function runDeadLetterCommand(
+  manager: AdminManager,
+  request: unknown,
+): Promise<Reply> {
   const { action, limit, ...choice } = v.parse(requestSchema, request);
   switch (action) {
     case 'list': {
-      const listing = await listDeadLetters(manager, choice, limit);
+      const listing = await manager.admin.deadLetters.list(choice, limit);
       return { ok: true, text: listingText(listing), data: listing };
     }
     case 'retry': {
-      const result = await retryDeadLetters(manager, choice);
+      const result = await manager.admin.deadLetters.retry(choice);
       return { ok: true, text: retryText(result), data: result };
     }
     case 'discard': {
-      const discarded = await discardDeadLetters(manager, choice);
+      const discarded = await manager.admin.deadLetters.discard(choice);
       return { ok: true, text: `Discarded ${formatCount(discarded)}.`, data: { discarded } };
     }
   }

@@ -34,13 +34,9 @@ export async function renderMetrics(broker: Administered): Promise<{ text: strin
     status.state === 'running' ? 1 : 0,
   );
   if (status.state === 'running') {
-    const { backlog, queuing } = broker.manager();
-    add(
-      'disk_full',
-      'Whether messages are refused for want of disk.',
-      Number(backlog.capacity.diskIsFull),
-    );
-    add('dead_letters', 'Messages on the dead-letter queue.', queuing.dispatcher.deadLetters.depth);
+    const { diskIsFull, admin } = broker.manager();
+    add('disk_full', 'Whether messages are refused for want of disk.', Number(diskIsFull));
+    add('dead_letters', 'Messages on the dead-letter queue.', admin.deadLetters.queue.depth);
     for (const addPart of [addAccounts, addQueues, addUpstreams, addFleet]) addPart(add, status);
   }
   return { text: await registry.metrics(), type: registry.contentType };

@@ -1,4 +1,4 @@
-import type { Counts } from '../manager/accounts/ledger.ts';
+import type { Counts } from '../manager/index.ts';
 import { printable } from '../message/printable.ts';
 import type { ProcessStatus, RunningStatus, Status } from './status.ts';
 import { explainLinkError } from './status-link-errors.ts';

@@ -3,18 +3,23 @@ import type { GatewayStatus } from '../channels/native/hub-service.ts';
 import type { MqttService } from '../listeners/mqtt/mqtt-service.ts';
 import type { ListenerStatus } from '../listeners/network/listener-set.ts';
 import type { SerialStatus } from '../listeners/serial/status.ts';
-import type { Counts } from '../manager/accounts/ledger.ts';
-import type { Manager } from '../manager/manager.ts';
-import type { Queue } from '../manager/queue/queue.ts';
-import type { Route } from '../manager/routes/route.ts';
-import type { BacklogLimits } from '../manager/settings.ts';
+import type {
+  AdminManager,
+  BacklogLimits,
+  Counts,
+  MessageCounts,
+  Queue,
+  Route,
+  StoreStatus,
+} from '../manager/index.ts';
 
 /** Of the subscribers' queues, only the deepest are listed. */
 const MAX_SUBSCRIBER_QUEUES = 100;
 
 export interface QueueStatus {
   readonly name: string;
-  readonly kind: Queue['kind'];
+  /** `local` for any queue object, whatever its usage. */
+  readonly kind: Queue['definition']['kind'];
   readonly durable: boolean;
   readonly depth: number;
   readonly bytes: number;
@@ -32,25 +37,8 @@ interface RouteStatus {
 }
 
 interface ManagerStatus {
-  /** received + copies = delivered + queued + all that were dropped. */
-  readonly messages: {
-    readonly received: number;
-    readonly copies: number;
-    readonly delivered: number;
-    readonly queued: number;
-    readonly dropped: Counts;
-    readonly refused: Counts;
-  };
-  readonly store: {
-    readonly epoch: string;
-    readonly queuedBytes: number;
-    readonly limits: BacklogLimits;
-    readonly diskBytes: number;
-    readonly diskFreeBytes: number;
-    readonly retained: number;
-    readonly retainedBytes: number;
-    readonly subscriptions: number;
-  };
+  readonly messages: MessageCounts;
+  readonly store: StoreStatus;
   readonly queues: readonly QueueStatus[];
   readonly routes: readonly RouteStatus[];
   readonly alarms: readonly { key: string; text: string; raisedAt?: number }[];
@@ -80,30 +68,18 @@ export type Status = ProcessStatus &
 
 /** `downlinkRoutes` publish what they pass, and so are shown as leading to no queue. */
 export function managerStatus(
-  manager: Manager,
+  manager: AdminManager,
   downlinkRoutes: readonly Route[] = [],
 ): ManagerStatus {
-  const { backlog, retained, store } = manager;
-  const { received, copies, delivered, dropped, refused } = manager.ledger.totals;
-  const { storeLimits, space } = backlog.capacity;
   return {
-    messages: { received, copies, delivered, queued: backlog.usage.messages, dropped, refused },
-    store: {
-      epoch: store.epoch,
-      queuedBytes: backlog.usage.bytes,
-      limits: storeLimits,
-      diskBytes: space.totalBytes,
-      diskFreeBytes: space.freeBytes,
-      retained: retained.totals.count,
-      retainedBytes: retained.totals.bytes,
-      subscriptions: manager.subscribers.subscriptionCount,
-    },
+    messages: manager.admin.messageCounts(),
+    store: manager.admin.storeStatus(),
     queues: listedQueues(manager).map((queue) => queueStatus(manager, queue)),
     routes: [
-      ...[...manager.routes].map((route) => routeStatus(route, route.destinations)),
+      ...[...manager.admin.routes].map((route) => routeStatus(route, route.destinations)),
       ...downlinkRoutes.map((route) => routeStatus(route, [])),
     ],
-    alarms: [...manager.alarms.list(), ...standingAlarms(manager)],
+    alarms: [...manager.admin.alarms.list(), ...standingAlarms(manager)],
   };
 }
 
@@ -111,34 +87,35 @@ function routeStatus({ name, terms, counts }: Route, to: readonly Queue[]): Rout
   return { name, filter: terms.filter, to: to.map((queue) => queue.name), counts };
 }
 
-function listedQueues(manager: Manager): Queue[] {
-  const queues = [...manager.queues];
-  const subscribers = queues.filter(({ kind }) => kind === 'subscription');
+function listedQueues(manager: AdminManager): Queue[] {
+  const queues = [...manager.admin.queues];
+  const subscribers = queues.filter(({ usage }) => usage === 'subscription');
   return [
     ...queues
-      .filter(({ kind }) => kind !== 'subscription')
+      .filter(({ usage }) => usage !== 'subscription')
       .sort((a, b) => (a.name < b.name ? -1 : 1)),
     ...subscribers.sort((a, b) => b.depth - a.depth).slice(0, MAX_SUBSCRIBER_QUEUES),
   ];
 }
 
-export function queueStatus({ timeline, backlog }: Manager, queue: Queue): QueueStatus {
-  const { name, kind, durable, depth, bytes, oldestAt, counts } = queue;
+export function queueStatus({ timeline, admin }: AdminManager, queue: Queue): QueueStatus {
+  const { name, kind } = queue.definition;
+  const { durable, depth, bytes, oldestAt, counts } = queue;
   const oldestAgeMs = oldestAt === undefined ? undefined : timeline.now() - oldestAt;
-  const limits = backlog.capacity.limitsOf(queue);
+  const limits = admin.limitsOf(queue);
   return { name, kind, durable, depth, bytes, oldestAgeMs, limits, counts };
 }
 
 /** Those that last exactly as long as their cause. */
-function standingAlarms({ backlog, registry, queues }: Manager): ManagerStatus['alarms'] {
-  const alarms = registry
+function standingAlarms({ admin, directory, diskIsFull }: AdminManager): ManagerStatus['alarms'] {
+  const alarms = admin.definitions
     .list('queue')
-    .filter(({ type, name }) => type !== 'local' && (queues.find(name)?.depth ?? 0) > 0)
+    .filter(({ type, name }) => type !== 'local' && (directory.queue(name)?.depth ?? 0) > 0)
     .map(({ type, name }) => ({
       key: `hidden ${name}`,
       text: `${name} holds messages that cannot be got while its type is ${type}; make it local again`,
     }));
-  if (!backlog.capacity.diskIsFull) return alarms;
+  if (!diskIsFull) return alarms;
   const text = 'the disk is full, so new messages are being refused';
   return [{ key: 'disk-full', text }, ...alarms];
 }

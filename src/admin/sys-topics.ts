@@ -1,16 +1,16 @@
-import type { Manager } from '../manager/manager.ts';
+import type { AdminManager } from '../manager/index.ts';
 import type { ProcessStatus, RunningStatus } from './status.ts';
 
 export const SYS_INTERVAL_MS = 10_000;
 
 /** Mosquitto's names, so that its dashboards work unchanged. */
 export function announceBroker(
-  manager: Manager,
+  manager: AdminManager,
   { version, uptimeSeconds, residentBytes }: ProcessStatus,
   mqtt: RunningStatus['mqtt'],
 ): void {
-  const { received, delivered, dropped } = manager.ledger.totals;
-  const { usage } = manager.backlog;
+  const { received, delivered, dropped, queued } = manager.admin.messageCounts();
+  const store = manager.admin.storeStatus();
   const topics = {
     version: `holdfast version ${version}`,
     uptime: `${uptimeSeconds} seconds`,
@@ -20,19 +20,19 @@ export function announceBroker(
     'clients/total': mqtt.sessions,
     'messages/received': mqtt.messagesReceived,
     'messages/sent': mqtt.messagesSent,
-    'messages/stored': usage.messages,
+    'messages/stored': queued,
     'bytes/received': mqtt.bytesReceived,
     'bytes/sent': mqtt.bytesSent,
     'publish/messages/received': received,
     'publish/messages/sent': delivered,
     'publish/messages/dropped': Object.values(dropped).reduce((sum, count) => sum + count, 0),
-    'store/messages/count': usage.messages,
-    'store/messages/bytes': usage.bytes,
-    'retained messages/count': manager.retained.totals.count,
-    'subscriptions/count': manager.subscribers.subscriptionCount,
+    'store/messages/count': queued,
+    'store/messages/bytes': store.queuedBytes,
+    'retained messages/count': store.retained,
+    'subscriptions/count': store.subscriptions,
   };
   for (const [topic, value] of Object.entries(topics)) {
-    manager.retainedDelivery.announce(`$SYS/broker/${topic}`, String(value));
+    manager.admin.systemTopics.announce(`$SYS/broker/${topic}`, String(value));
   }
 }
 
@@ -40,7 +40,7 @@ export function announceBroker(
 export class UpstreamTopics {
   private announced = new Set<string>();
 
-  constructor(private readonly manager: Manager) {}
+  constructor(private readonly manager: AdminManager) {}
 
   announce(upstreams: RunningStatus['upstreams']): void {
     const topics = new Map<string, string>();
@@ -51,7 +51,7 @@ export class UpstreamTopics {
       topics.set(`$SYS/broker/upstream/${name}/queued`, String(queued));
     }
     for (const topic of new Set([...this.announced, ...topics.keys()])) {
-      this.manager.retainedDelivery.announce(topic, topics.get(topic) ?? '');
+      this.manager.admin.systemTopics.announce(topic, topics.get(topic) ?? '');
     }
     this.announced = new Set(topics.keys());
   }

@@ -13,7 +13,7 @@ import { LazyService } from '../listeners/lazy-service.ts';
 import { ListenerSet } from '../listeners/network/listener-set.ts';
 import type { ListenerSettings } from '../listeners/network/settings.ts';
 import type { Service } from '../listeners/service.ts';
-import type { Manager } from '../manager/manager.ts';
+import type { Manager } from '../manager/index.ts';
 import { ReasonError } from '../message/reason.ts';
 import { StoreKeeper } from '../recovery/store-keeper.ts';
 import type { Peer } from '../security/authenticator.ts';
@@ -94,7 +94,7 @@ export class Broker implements Administered, BrokerContext {
       await broker.stop();
       throw error;
     }
-    const queued = broker.runtimes.current?.manager.backlog.usage.messages;
+    const queued = broker.runtimes.current?.manager.admin.messageCounts().queued;
     const fields = { name: settings.name, version: manifest.version, data: dataDirectory, queued };
     host.log.info(fields, 'Holdfast is ready');
     return broker;

@@ -6,8 +6,7 @@ import { describeError } from '../host/errors.ts';
 import { Listener, type ListenerOptions } from '../listeners/network/listener.ts';
 import type { ListenerStatus } from '../listeners/network/listener-set.ts';
 import { exposureProblem, type ListenerSettings } from '../listeners/network/settings.ts';
-import type { DefinitionOf } from '../manager/objects/definitions.ts';
-import type { Registry } from '../manager/objects/registry.ts';
+import type { DefinitionOf, Manager } from '../manager/index.ts';
 
 type Definition = DefinitionOf<'listener'>;
 
@@ -46,7 +45,7 @@ export class DefinedListeners implements ListenerControl {
   }
 
   /** The ports outlive a store, so this is called again for each that is opened. */
-  follow(registry: Registry): void {
+  follow(registry: Manager['admin']['definitions']): void {
     const read = (): void => {
       this.definitions = registry.list('listener');
       for (const name of this.commanded.keys()) {

@@ -9,7 +9,7 @@ import { parseAddress } from '../host/address.ts';
 import { systemHost } from '../host/host.ts';
 import { LogWriter } from '../host/log-writer.ts';
 import { LISTENER_PROTOCOLS } from '../listeners/network/settings.ts';
-import { AttributeError, completeDefinition } from '../manager/objects/definitions.ts';
+import { AttributeError, completeDefinition } from '../manager/index.ts';
 import type { Connection } from '../mqi/api/connection.ts';
 import { MqError } from '../mqi/api/error.ts';
 import type {
@@ -86,9 +86,9 @@ function logFor({ log }: EmbedOptions): LogWriter {
 
 async function defineQueues(broker: Broker, names: readonly string[]): Promise<void> {
   for (const name of names) {
-    const { objects } = broker.manager();
+    const { objects } = broker.manager().admin;
     if (objects.find('queue', name) !== undefined) continue;
     objects.define(completeDefinition({ kind: 'queue', type: 'local', name }));
   }
-  if (names.length > 0) await broker.manager().store.synced();
+  if (names.length > 0) await broker.manager().synced();
 }

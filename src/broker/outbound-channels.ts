@@ -10,9 +10,13 @@ import {
 } from '../channels/settings.ts';
 import type { Upstreams } from '../channels/upstreams.ts';
 import { describeError } from '../host/errors.ts';
-import type { Manager, Table } from '../manager/manager.ts';
-import { type DefinitionOf, dials, isTransmissionQueue } from '../manager/objects/definitions.ts';
-import { upstreamQueueName } from '../manager/queue/names.ts';
+import {
+  type DefinitionOf,
+  dials,
+  type Manager,
+  type Table,
+  upstreamQueueName,
+} from '../manager/index.ts';
 
 const PROBE_TIMEOUT_MS = 5000;
 
@@ -35,15 +39,12 @@ export class OutboundChannels implements ChannelControl {
     private readonly onChange: () => void = () => undefined,
   ) {
     this.stoppedUpstreams = manager.table('stopped-upstream', v.boolean());
-    manager.registry.onChange((before, after) => {
-      const isChannel = (after ?? before)?.kind === 'channel';
-      if (isChannel || isTransmissionQueue(before) !== isTransmissionQueue(after)) this.apply();
-    });
+    manager.channels.onChange(() => this.apply());
   }
 
   configure(fromFile: readonly UpstreamSettings[]): void {
     this.fromFile = fromFile;
-    this.manager.resolver.firstUpstream = fromFile[0]?.name;
+    this.manager.channels.routing.firstUpstream = fromFile[0]?.name;
     this.apply();
     for (const { name, state, lastError: cause } of this.status()) {
       if (state !== 'stopped') continue;
@@ -83,8 +84,7 @@ export class OutboundChannels implements ChannelControl {
       this.apply();
       return;
     }
-    const definition = this.manager.registry.find('channel', name);
-    if (definition !== undefined) this.manager.registry.save({ ...definition, stopped });
+    this.manager.channels.setStopped(name, stopped);
   }
 
   async probe(name: string): Promise<string> {
@@ -124,7 +124,7 @@ export class OutboundChannels implements ChannelControl {
       url: endpoints[0]?.url,
       peer: undefined,
       lastError: stopped ? 'it was stopped, and waits for START CHANNEL' : problem,
-      queued: this.manager.queues.find(queue)?.depth ?? 0,
+      queued: this.manager.directory.queue(queue)?.depth ?? 0,
       bytesSent: 0,
       bytesReceived: 0,
       budget: undefined,
@@ -132,7 +132,7 @@ export class OutboundChannels implements ChannelControl {
   }
 
   private candidates(): Candidate[] {
-    const { registry } = this.manager;
+    const registry = this.manager.admin.definitions;
     const fromFile = this.fromFile.map((settings) => {
       const stopped = this.stoppedUpstreams.get(settings.name) ?? false;
       return { settings, stopped, problem: undefined };
@@ -151,8 +151,9 @@ export class OutboundChannels implements ChannelControl {
     if (badUrl !== undefined) {
       return { settings: settingsOf({ ...channel, url: [] }), stopped, problem: badUrl };
     }
-    const { registry } = this.manager;
-    const isReady = queue === undefined || isTransmissionQueue(registry.find('queue', queue));
+    const registry = this.manager.admin.definitions;
+    const isReady =
+      queue === undefined || this.manager.directory.queue(queue)?.usage === 'transmission';
     const problem = isReady ? undefined : `there is no local queue ${queue} with USAGE(XMITQ)`;
     return { settings: settingsOf(channel), stopped, problem };
   }

@@ -14,7 +14,7 @@ import { MqttService } from '../listeners/mqtt/mqtt-service.ts';
 import type { ListenerSettings } from '../listeners/network/settings.ts';
 import { SerialPorts } from '../listeners/serial/serial-ports.ts';
 import type { Service, ServiceContext } from '../listeners/service.ts';
-import { Manager } from '../manager/manager.ts';
+import { Manager } from '../manager/index.ts';
 import { Monitors } from '../monitors/monitors.ts';
 import type { MqiService } from '../mqi/mqi-service.ts';
 import type { Peer } from '../security/authenticator.ts';
@@ -89,8 +89,8 @@ export class Runtime {
       manager = await Manager.open(settings.name, store, host, managerSettings);
       await CommandServer.prepare(manager);
       enforceAuthorityRecords(manager, security);
-      surroundings.definedListeners.follow(manager.registry);
-      const context: ServiceContext = {
+      surroundings.definedListeners.follow(manager.admin.definitions);
+      const context: ServiceContext<Manager> = {
         manager,
         authenticator: security,
         connectTimeoutMs: () => surroundings.settings.mqtt.connectTimeoutMs,
@@ -119,7 +119,7 @@ export class Runtime {
 
   /** Settles with the error that stopped the store, if one ever does. */
   get failed(): Promise<unknown> {
-    return this.manager.store.failed;
+    return this.manager.failed;
   }
 
   configure(settings: Settings): void {
@@ -168,7 +168,7 @@ export class Runtime {
   }
 
   private announce(): void {
-    if (this.manager.store.stopped) return;
+    if (this.manager.stopped) return;
     this.upstreamTopics.announce(this.channels.status());
     announceBroker(this.manager, this.surroundings.processStatus(), this.services.mqtt.status());
     this.announcement.within(SYS_INTERVAL_MS);

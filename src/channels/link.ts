@@ -1,12 +1,9 @@
 import type { Duplex } from 'node:stream';
-import type { Manager } from '../manager/manager.ts';
-import type { Queue } from '../manager/queue/queue.ts';
-import type { Claim } from '../manager/queue/reading/claim.ts';
+import type { ChannelManager, Claim, InboundRoutes, Queue } from '../manager/index.ts';
 import type { Message } from '../message/message.ts';
 import type { ReasonError } from '../message/reason.ts';
 import type { Credentials } from '../security/authenticator.ts';
 import type { Endpoint } from './endpoint.ts';
-import type { Downlink } from './foreign/downlink.ts';
 import type { UpstreamSettings } from './settings.ts';
 
 /** Messages of one priority, put in one run of the store, in their order on the queue. */
@@ -83,8 +80,8 @@ export interface Dialled {
   /** The upstream's transmission queue. */
   readonly queue: Queue;
   /** Shared by all the upstream's addresses, so that a failover keeps its counts and reductions. */
-  readonly downlink: Downlink;
-  readonly manager: Manager;
+  readonly downlink: InboundRoutes;
+  readonly manager: ChannelManager;
 }
 
 /** Speaks one protocol on a socket that has just been dialled. It serves one address. */

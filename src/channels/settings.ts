@@ -1,4 +1,4 @@
-import type { RouteTerms } from '../manager/routes/rule.ts';
+import type { RouteTerms } from '../manager/index.ts';
 import { HIGHEST_PRIORITY } from '../message/message.ts';
 import type { TimeWindow } from '../schema/units.ts';
 import type { Endpoint } from './endpoint.ts';

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Manager } from '../manager/manager.ts';
-import type { Route } from '../manager/routes/route.ts';
+import type { ChannelManager, Route } from '../manager/index.ts';
 import type { Transport } from './dial/transport.ts';
 import { Upstream, type UpstreamStatus } from './dial/upstream.ts';
 import type { UpstreamSettings } from './settings.ts';
@@ -10,7 +9,7 @@ export class Upstreams {
   private readonly byName = new Map<string, Upstream>();
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly transport: Transport,
     /** Called when a link comes up or goes down. */
     private readonly onChange: () => void = () => undefined,

@@ -2,8 +2,12 @@ import { hostname } from 'node:os';
 import { resolve } from 'node:path';
 import { DEFAULT_HUB_SETTINGS } from '../channels/settings.ts';
 import { DEFAULT_MQTT_SETTINGS, type MqttSettings } from '../listeners/mqtt/settings.ts';
-import { UNROUTED_QUEUE, upstreamQueueName } from '../manager/queue/names.ts';
-import { type ChosenLimits, DEFAULT_MANAGER_SETTINGS } from '../manager/settings.ts';
+import {
+  type ChosenLimits,
+  DEFAULT_MANAGER_SETTINGS,
+  UNROUTED_QUEUE,
+  upstreamQueueName,
+} from '../manager/index.ts';
 import type { SecuritySettings } from '../security/settings.ts';
 import { chooseListeners } from './listeners.ts';
 import { readObjects } from './objects.ts';

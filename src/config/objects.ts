@@ -1,20 +1,12 @@
 /** Objects as the file writes them: the manager's own schema, with units and no unknown keys. */
 
 import * as v from 'valibot';
-import { builtInDefinitions } from '../manager/objects/built-in.ts';
 import {
-  aliasQueueSchema,
+  builtInDefinitions,
   completeDefinition,
   type Definition,
-  localQueueSchema,
-  managerSchema,
-  modelQueueSchema,
-  namelistSchema,
-  processSchema,
-  remoteQueueSchema,
-  subscriptionSchema,
-  topicSchema,
-} from '../manager/objects/definitions.ts';
+  OBJECT_SCHEMAS as SCHEMAS,
+} from '../manager/index.ts';
 import { listOf, oneOf, positiveSize, selector, table, tables } from '../schema/fields.ts';
 import { duration, size } from '../schema/units.ts';
 import type { Source } from './source.ts';
@@ -27,10 +19,10 @@ const sizes = { max_bytes: optional(positiveSize), max_message_size: optional(si
 const queueType = optional(oneOf(['local', 'model', 'alias', 'remote']), 'local');
 
 const QUEUE_KEYS = {
-  local: { ...omit(localQueueSchema, ['kind', 'dynamic']).entries, ...sizes },
-  model: { ...omit(modelQueueSchema, ['kind']).entries, ...sizes },
-  alias: omit(aliasQueueSchema, ['kind']).entries,
-  remote: omit(remoteQueueSchema, ['kind']).entries,
+  local: { ...omit(SCHEMAS.local, ['kind', 'dynamic']).entries, ...sizes },
+  model: { ...omit(SCHEMAS.model, ['kind']).entries, ...sizes },
+  alias: omit(SCHEMAS.alias, ['kind']).entries,
+  remote: omit(SCHEMAS.remote, ['kind']).entries,
 };
 
 /** Its type decides which keys it may have. */
@@ -50,21 +42,21 @@ function list(schema: v.GenericSchema): v.GenericSchema {
 
 export const objectTables = {
   queue: tables(queue),
-  topic: tables(table(omit(topicSchema, ['kind']).entries)),
+  topic: tables(table(omit(SCHEMAS.topic, ['kind']).entries)),
   subscription: tables(
-    table({ ...omit(subscriptionSchema, ['kind']).entries, selector: optional(selector) }),
+    table({ ...omit(SCHEMAS.subscription, ['kind']).entries, selector: optional(selector) }),
   ),
-  process: tables(table(omit(processSchema, ['kind']).entries)),
+  process: tables(table(omit(SCHEMAS.process, ['kind']).entries)),
   namelist: tables(
     table({
-      ...omit(namelistSchema, ['kind']).entries,
-      names: optional(list(namelistSchema.entries.names)),
+      ...omit(SCHEMAS.namelist, ['kind']).entries,
+      names: optional(list(SCHEMAS.namelist.entries.names)),
     }),
   ),
   manager: optional(
     table({
-      ...omit(managerSchema, ['kind', 'name', 'trigger_interval_ms']).entries,
-      administrators: optional(list(managerSchema.entries.administrators)),
+      ...omit(SCHEMAS.manager, ['kind', 'name', 'trigger_interval_ms']).entries,
+      administrators: optional(list(SCHEMAS.manager.entries.administrators)),
       trigger_interval: optional(duration),
     }),
   ),

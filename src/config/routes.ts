@@ -2,9 +2,13 @@ import { checkDownlink } from '../channels/native/downlink-limits.ts';
 import { MAX_DOWNLINK_ROUTES } from '../channels/native/frames.ts';
 import { PROFILES } from '../channels/profiles.ts';
 import { describeError } from '../host/errors.ts';
-import { gatewayQueueName, upstreamQueueName } from '../manager/queue/names.ts';
-import { rewriteProblem } from '../manager/routes/rewrite.ts';
-import type { RouteRule, RouteTerms } from '../manager/routes/rule.ts';
+import {
+  gatewayQueueName,
+  rewriteProblem,
+  type RouteRule,
+  type RouteTerms,
+  upstreamQueueName,
+} from '../manager/index.ts';
 import { filterProblem } from '../message/topic.ts';
 import {
   LOCAL_QUEUE_NAME,

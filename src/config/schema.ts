@@ -7,7 +7,7 @@ import { PROFILE_NAMES } from '../channels/profiles.ts';
 import { type Address, parseAddress } from '../host/address.ts';
 import { LOG_FORMATS, LOG_LEVELS } from '../host/log-writer.ts';
 import { LISTENER_PROTOCOLS } from '../listeners/network/settings.ts';
-import { FULL_POLICIES } from '../manager/settings.ts';
+import { FULL_POLICIES } from '../manager/index.ts';
 import {
   count,
   filePath,

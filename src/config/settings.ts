@@ -3,7 +3,7 @@ import type { LogSettings } from '../host/log-writer.ts';
 import type { MqttSettings } from '../listeners/mqtt/settings.ts';
 import type { ListenerSettings } from '../listeners/network/settings.ts';
 import type { SerialSettings } from '../listeners/serial/settings.ts';
-import type { ManagerSettings } from '../manager/settings.ts';
+import type { ManagerSettings } from '../manager/index.ts';
 import type { SecuritySettings } from '../security/settings.ts';
 import type { DeadLetterRules } from './dead-letter-rules.ts';
 

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Manager } from '../manager/manager.ts';
+import type { ClientManager } from '../manager/index.ts';
 import type { Authenticator, Peer } from '../security/authenticator.ts';
 
 /** One protocol, served from one manager on the connections that listeners hand to it. */
@@ -11,8 +11,8 @@ export interface Service {
 }
 
 /** What a service is opened with. */
-export interface ServiceContext {
-  readonly manager: Manager;
+export interface ServiceContext<View = ClientManager> {
+  readonly manager: View;
   readonly authenticator: Authenticator;
   /** How long a client has to say who it is. A reload may change it. */
   connectTimeoutMs(): number;

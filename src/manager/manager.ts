@@ -1,43 +1,28 @@
 import type * as v from 'valibot';
-import { repeat, type Timer } from '../host/clock.ts';
+import { type Clock, repeat, type Timer } from '../host/clock.ts';
 import type { Host } from '../host/host.ts';
-import { throttled } from '../host/log.ts';
-import type { Draft, Message } from '../message/message.ts';
-import { ReasonError } from '../message/reason.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
-import { Alarms } from './accounts/alarms.ts';
-import type { Ledger } from './accounts/ledger.ts';
-import { Tap } from './accounts/tap.ts';
-import type { QueueHandle } from './getting/handle.ts';
-import type { OpenRequest } from './getting/handles.ts';
-import { AdministrativeSubscriptions } from './objects/administrative-subscriptions.ts';
-import { DynamicQueues } from './objects/dynamic-queues.ts';
-import { Objects } from './objects/objects.ts';
-import { Registry } from './objects/registry.ts';
-import { Resolver } from './objects/resolver.ts';
-import { TopicObjects } from './objects/topic-objects.ts';
-import { Addressing } from './putting/addressing.ts';
-import { Arrivals } from './putting/arrivals.ts';
-import type { Plan, Producer } from './putting/plan.ts';
-import { addressOf, type PutDraft, type Target } from './putting/puts.ts';
-import { Router } from './putting/router.ts';
-import { UnitOfWork } from './putting/unit-of-work.ts';
-import { Backlog } from './queue/backlog.ts';
-import type { Catalogue } from './queue/catalogue.ts';
-import { DEAD_LETTER_QUEUE, destinationNamed, UNROUTED_QUEUE } from './queue/names.ts';
-import { Queuing } from './reactions/queue-reactions.ts';
-import { LatestValues } from './routes/latest-values.ts';
-import { Routes } from './routes/routes.ts';
+import { Administration } from './access/administration.ts';
+import { Channels } from './access/channels.ts';
+import { Consumers } from './access/consumers.ts';
+import { Directory } from './access/directory.ts';
+import { Producers } from './access/producers.ts';
+import { Parts } from './parts.ts';
+import { DEAD_LETTER_QUEUE, UNROUTED_QUEUE } from './queue/names.ts';
 import type { ManagerSettings } from './settings.ts';
-import { Timeline } from './timeline.ts';
-import { Retained } from './topics/retained.ts';
-import { RetainedDelivery } from './topics/retained-delivery.ts';
-import { Subscribers } from './topics/subscribers.ts';
-
-export type { Table };
+import type { Timeline } from './timeline.ts';
 
 const MAINTENANCE_MS = 1000;
+
+type Lifecycle = 'configure' | 'close' | 'failed';
+
+/** The manager as listeners see it. */
+export type ClientManager = Omit<Manager, Lifecycle | 'channels' | 'admin'>;
+/** The manager as channels see it. */
+export type ChannelManager = Omit<Manager, Lifecycle | 'producers' | 'consumers' | 'admin'>;
+/** The manager as operators' commands, the MQI and the monitors see it. */
+export type AdminManager = Omit<Manager, Lifecycle | 'channels'>;
 
 /**
  * The queue manager. Every way into the broker comes through here, so that authority, limits,
@@ -48,84 +33,32 @@ const MAINTENANCE_MS = 1000;
  * manager is discarded and a new one built from the disk.
  */
 export class Manager {
-  readonly timeline: Timeline;
-  readonly alarms: Alarms;
-  readonly backlog: Backlog;
-  readonly queues: Catalogue;
-  readonly ledger: Ledger;
-  readonly subscribers: Subscribers;
-  readonly retained: Retained;
-  readonly retainedDelivery: RetainedDelivery;
-  readonly routes: Routes;
-  readonly arrivals: Arrivals;
-  readonly registry: Registry;
-  readonly objects: Objects;
-  readonly topics: TopicObjects;
-  readonly resolver: Resolver;
-  readonly addressing: Addressing;
-  readonly queuing: Queuing;
-  readonly dynamicQueues: DynamicQueues;
-  readonly tap: Tap;
+  readonly directory: Directory;
+  readonly producers: Producers;
+  readonly consumers: Consumers;
+  readonly channels: Channels;
+  readonly admin: Administration;
+  readonly timeline: Pick<Timeline, 'now' | 'stamp'>;
+  /** Its timers end when the manager stops, and an error in one stops the manager. */
+  readonly clock: Clock;
 
-  private readonly latest: LatestValues;
-  private readonly router: Router;
+  private readonly parts: Parts;
   private maintenance: Timer | undefined;
 
   private constructor(
     readonly name: string,
-    readonly store: Store,
+    private readonly store: Store,
     readonly host: Host,
     private current: ManagerSettings,
   ) {
-    const settings = (): ManagerSettings => this.current;
-    const timeline = (this.timeline = new Timeline(store, host));
-    this.alarms = new Alarms(store, host);
-    this.tap = new Tap(store.clock, host.random);
-    this.backlog = new Backlog(store, host, timeline, this.alarms);
-    const { queues, ledger } = this.backlog;
-    this.queues = queues;
-    this.ledger = ledger;
-    const registry = (this.registry = new Registry(store));
-    const topics = (this.topics = new TopicObjects(registry));
-    const resolver = (this.resolver = new Resolver(name, registry, topics, queues));
-    const addressing = (this.addressing = new Addressing(resolver, settings));
-    this.subscribers = new Subscribers(store, queues, topics, settings);
-    this.retained = new Retained(store, timeline);
-    this.routes = new Routes(queues, { store, ledger, timeline });
-    this.latest = new LatestValues(store);
-
-    const parts = {
-      name,
-      store,
-      host,
-      log: throttled(host.log, host.clock),
-      settings,
-      timeline,
-      backlog: this.backlog,
-      queues,
-      ledger,
-      registry,
-      resolver,
-      topics,
-      addressing,
-      subscriptions: this.subscribers.index,
-      routes: this.routes,
-      retained: this.retained,
-      latest: this.latest,
-    };
-    const router = (this.router = new Router({
-      ...parts,
-      onFull: (queue, refusal) => this.queuing.events.queueFull(queue, refusal),
-    }));
-    const queuing = (this.queuing = new Queuing({ ...parts, router }));
-    this.retainedDelivery = new RetainedDelivery({ ...parts, router });
-    this.arrivals = new Arrivals({ ...parts, router, queuing, tap: this.tap });
-    this.objects = new Objects({
-      ...parts,
-      administrative: new AdministrativeSubscriptions(parts),
-      openCount: (queue) => queuing.handles.openCount(queue),
-    });
-    this.dynamicQueues = new DynamicQueues(this.objects, host.random, settings);
+    const parts = (this.parts = new Parts(name, store, host, () => this.current));
+    this.directory = new Directory(parts);
+    this.producers = new Producers(parts);
+    this.consumers = new Consumers(parts);
+    this.channels = new Channels(parts);
+    this.admin = new Administration(parts);
+    this.timeline = parts.timeline;
+    this.clock = store.clock;
   }
 
   /** Reads the definitions, and none of the messages: it takes as long with a backlog as without. */
@@ -136,16 +69,12 @@ export class Manager {
     settings: ManagerSettings,
   ): Promise<Manager> {
     const manager = new Manager(name, store, host, settings);
-    await manager.alarms.load();
-    await manager.queues.load();
-    await manager.subscribers.load();
-    await manager.routes.load();
-    await manager.latest.load();
-    await manager.registry.load();
-    manager.registry.setFromFile(settings.objects);
-    manager.objects.start();
+    const { alarms, queues, subscribers, routes, latest, registry } = manager.parts;
+    for (const part of [alarms, queues, subscribers, routes, latest, registry]) await part.load();
+    registry.setFromFile(settings.objects);
+    manager.parts.objects.start();
     manager.configure(settings);
-    manager.queuing.start();
+    manager.parts.reactions.start();
     await store.synced();
     manager.maintenance = repeat(store.clock, MAINTENANCE_MS, () => manager.runMaintenance());
     return manager;
@@ -160,56 +89,32 @@ export class Manager {
     return this.store.congested;
   }
 
+  get diskIsFull(): boolean {
+    return this.parts.backlog.capacity.diskIsFull;
+  }
+
+  /** Whether it has been closed, or has failed. Nothing more will reach the disk. */
+  get stopped(): boolean {
+    return this.store.stopped;
+  }
+
+  /** Settles with the error that stopped the manager, if one ever does. */
+  get failed(): Promise<unknown> {
+    return this.store.failed;
+  }
+
   /** A queue that the settings no longer name stays, with its messages. */
   configure(settings: ManagerSettings): void {
+    const { queues, registry, backlog, objects, routes, handles } = this.parts;
     this.current = settings;
     this.store.setCommitWindow(settings.commitWindowMs);
     for (const name of [DEAD_LETTER_QUEUE, UNROUTED_QUEUE, ...settings.queues.keys()]) {
-      this.queues.ensure(destinationNamed(name));
+      queues.ensure(name);
     }
-    this.registry.setFromFile(settings.objects);
-    this.backlog.configure(this.objects.limits());
-    this.routes.configure(settings.routes);
-    this.queuing.handles.wakeAll();
-  }
-
-  /**
-   * Sends a message to the subscribers and routes of its topic. Returns whether any took it.
-   * @throws ReasonError, and then nothing has changed but the count of refusals
-   */
-  publish(draft: Draft, producer: Producer): boolean {
-    return this.submit(draft, producer).taken;
-  }
-
-  /**
-   * Puts a message to a queue, here or at another queue manager, and returns it with its id.
-   * @throws ReasonError, and then nothing has changed but the count of refusals
-   */
-  put(target: Target, draft: PutDraft, producer: Producer): Message {
-    const { puts } = this.queuing;
-    const name = addressOf(target).queue;
-    return this.takeIn(() => puts.toQueue(target, draft, producer).plan(), name, producer).message;
-  }
-
-  /** {@link publish}, for a caller that wants the message's id as well. */
-  submit(draft: Draft, producer: Producer): { readonly message: Message; readonly taken: boolean } {
-    const { puts } = this.queuing;
-    return this.takeIn(() => puts.toTopic(draft, producer).plan(), draft.topic, producer);
-  }
-
-  /**
-   * Opens a local queue, or an alias of one, for reading.
-   * @throws ReasonError
-   */
-  openQueue(name: string, request?: OpenRequest): QueueHandle {
-    return this.queuing.handles.open(name, request);
-  }
-
-  begin(producer: Producer): UnitOfWork {
-    const { store, router, ledger, tap, queuing, resolver } = this;
-    const maxOperations = resolver.manager.max_uncommitted;
-    const { puts } = queuing;
-    return new UnitOfWork({ store, router, ledger, tap, puts, maxOperations }, producer);
+    registry.setFromFile(settings.objects);
+    backlog.configure(objects.limits());
+    routes.configure(settings.routes);
+    handles.wakeAll();
   }
 
   /**
@@ -220,6 +125,21 @@ export class Manager {
     this.store.afterSync(task);
   }
 
+  /** {@link afterSync} as a promise, which rejects if the manager stops first. */
+  synced(): Promise<void> {
+    return this.store.synced();
+  }
+
+  /** Resolves when `start` calls back, and rejects if the manager stops first. */
+  waitFor(start: (done: () => void) => void): Promise<void> {
+    return this.store.waitFor(start);
+  }
+
+  /** For an error that has left a change half made. Stops the manager, so that none of it is kept. */
+  fail(cause: unknown): Error {
+    return this.store.fail(cause);
+  }
+
   /** Records for a protocol's own state, which commit together with the messages. */
   table<Value>(name: string, schema: v.GenericSchema<unknown, Value>): Table<Value> {
     return new Table(this.store, name, schema);
@@ -228,30 +148,13 @@ export class Manager {
   /** Commits what remains and closes the store. */
   async close(): Promise<void> {
     this.maintenance?.cancel();
-    this.backlog.stop();
+    this.parts.backlog.stop();
     await this.store.close();
   }
 
-  private takeIn(makePlan: () => Plan, object: string, producer: Producer): Plan {
-    let plan: Plan;
-    try {
-      plan = makePlan();
-      this.router.admit(plan);
-    } catch (error) {
-      if (!(error instanceof ReasonError) || this.store.stopped) throw error;
-      this.ledger.refused(error.reason);
-      this.queuing.events.refused(error, object, producer);
-      throw error;
-    }
-    this.ledger.received();
-    this.tap.see(plan.message);
-    this.router.carryOut(plan);
-    return plan;
-  }
-
   private runMaintenance(): void {
-    this.timeline.watchClock();
-    this.backlog.runMaintenance();
-    this.tap.tick();
+    this.parts.timeline.watchClock();
+    this.parts.backlog.runMaintenance();
+    this.parts.tap.tick();
   }
 }

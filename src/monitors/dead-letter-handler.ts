@@ -1,10 +1,13 @@
 import { Deadline } from '../host/clock.ts';
 import { type Log, throttled } from '../host/log.ts';
-import type { Manager } from '../manager/manager.ts';
-import type { Move } from '../manager/putting/dispatcher.ts';
-import type { Queue } from '../manager/queue/queue.ts';
-import { keyOf, type Position } from '../manager/queue/reading/claim.ts';
-import type { Cursor } from '../manager/queue/reading/cursor.ts';
+import {
+  type AdminManager,
+  type Cursor,
+  keyOf,
+  type Move,
+  type Position,
+  type Queue,
+} from '../manager/index.ts';
 import { type Message, messageId } from '../message/message.ts';
 import { ReasonError } from '../message/reason.ts';
 import { type DeadLetterAction, type DeadLetterRule, fits } from './dead-letter-rule.ts';
@@ -36,15 +39,15 @@ export class DeadLetterHandler {
   private closed = false;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: AdminManager,
     readonly queue: Queue,
     readonly rules: readonly DeadLetterRule[],
   ) {
-    const { clock } = manager.store;
+    const { clock } = manager;
     this.log = throttled(manager.host.log, clock);
     this.reading = new Deadline(clock, () => this.readNew());
     this.retrying = new Deadline(clock, () => {
-      this.retryDue().catch((error: unknown) => manager.store.fail(error));
+      this.retryDue().catch((error: unknown) => manager.fail(error));
     });
     this.cursor = queue.open({
       onReady: () => this.reading.within(this.cursor.waiting ? 0 : GATHER_MS),
@@ -74,18 +77,18 @@ export class DeadLetterHandler {
   }
 
   private async retryDue(): Promise<void> {
-    const { store } = this.manager;
+    const { manager } = this;
     for (const progress of [...this.waiting.values()]) {
       if (this.closed) return;
-      const leftMs = progress.dueAt - store.clock.monotonic();
+      const leftMs = progress.dueAt - manager.clock.monotonic();
       if (leftMs > 0) {
         this.retrying.within(Math.max(leftMs, SHORTEST_SLEEP_MS));
         continue;
       }
       // So that a later call, made while this one waits for the disk, passes it over.
       progress.dueAt = Infinity;
-      await store.waitFor((done) => this.retry(progress, done));
-      if (store.congested) await store.synced();
+      await manager.waitFor((done) => this.retry(progress, done));
+      if (manager.congested) await manager.synced();
     }
     this.reading.within(GATHER_MS);
   }
@@ -117,7 +120,7 @@ export class DeadLetterHandler {
       progress.attempts = index === progress.rule ? progress.attempts + 1 : 1;
       progress.rule = index;
       if (progress.attempts < attempts) {
-        progress.dueAt = this.manager.store.clock.monotonic() + intervalMs;
+        progress.dueAt = this.manager.clock.monotonic() + intervalMs;
         this.waiting.set(keyOf(progress.position), progress);
         this.retrying.within(intervalMs);
         return undefined;
@@ -129,20 +132,20 @@ export class DeadLetterHandler {
   }
 
   private prepare(action: DeadLetterAction, message: Message): Move | ReasonError | undefined {
-    const { queuing, resolver } = this.manager;
+    const { admin, directory } = this.manager;
     switch (action.kind) {
       case 'ignore':
         return undefined;
       case 'discard':
         return (claim) => claim.remove('discarded');
       case 'retry':
-        return queuing.dispatcher.prepareRetry(message);
+        return admin.dispatcher.prepareRetry(message);
       case 'forward': {
         const { to, keepHeader } = action;
-        if (resolver.leadsTo(to, this.queue)) {
+        if (directory.leadsTo(to, this.queue)) {
           return new ReasonError('OPTIONS_ERROR', `${to.queue} is the dead-letter queue itself`);
         }
-        return queuing.dispatcher.prepareMove(message, { to, keepHeader, reportArrival: false });
+        return admin.dispatcher.prepareMove(message, { to, keepHeader, reportArrival: false });
       }
     }
   }

@@ -1,4 +1,4 @@
-import { fitsPattern } from '../manager/access/dead-letters.ts';
+import { fitsPattern } from '../manager/index.ts';
 import type { Headers, QueueAddress } from '../message/headers.ts';
 import type { Message } from '../message/message.ts';
 import { matchFilter } from '../message/topic.ts';

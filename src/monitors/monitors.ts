@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { Deadline } from '../host/clock.ts';
-import type { Manager } from '../manager/manager.ts';
+import type { AdminManager } from '../manager/index.ts';
 import { ReasonError } from '../message/reason.ts';
 import type { DeadLetterHandler } from './dead-letter-handler.ts';
 import type { DeadLetterRule } from './dead-letter-rule.ts';
@@ -20,11 +20,11 @@ export class Monitors {
   private readonly stopListening: () => void;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: AdminManager,
     private readonly dataDirectory: string,
   ) {
-    this.nextReview = new Deadline(manager.store.clock, () => this.review());
-    this.stopListening = manager.registry.onChange(() => this.nextReview.within(0));
+    this.nextReview = new Deadline(manager.clock, () => this.review());
+    this.stopListening = manager.admin.definitions.onChange(() => this.nextReview.within(0));
   }
 
   configure(rules: readonly DeadLetterRule[]): void {
@@ -46,25 +46,25 @@ export class Monitors {
     this.reviewed = this.reviewed
       .then(() => this.reviewTriggerMonitor())
       .then(() => this.reviewHandler())
-      .catch((error: unknown) => void this.manager.store.fail(error));
+      .catch((error: unknown) => void this.manager.fail(error));
   }
 
   private async reviewHandler(): Promise<void> {
     const { manager, handler } = this;
-    const { dispatcher } = manager.queuing;
+    const { deadLetters } = manager.admin;
     const rules = this.closed ? [] : this.rules;
     const isCurrent = isDeepStrictEqual(handler?.rules, rules);
-    if (isCurrent && handler?.queue === dispatcher.deadLetters) return;
+    if (isCurrent && handler?.queue === deadLetters.queue) return;
     handler?.close();
     this.handler = undefined;
     if (rules.length === 0) return;
     const loaded = await import('./dead-letter-handler.ts');
-    this.handler = new loaded.DeadLetterHandler(manager, dispatcher.deadLetters, rules);
+    this.handler = new loaded.DeadLetterHandler(manager, deadLetters.queue, rules);
   }
 
   private async reviewTriggerMonitor(): Promise<void> {
     const { manager, triggerMonitor } = this;
-    if (this.closed || manager.registry.list('process').length === 0) {
+    if (this.closed || manager.admin.definitions.list('process').length === 0) {
       this.triggerMonitor = undefined;
       await triggerMonitor?.close();
       return;

@@ -1,13 +1,16 @@
 import * as v from 'valibot';
 import { Deadline } from '../host/clock.ts';
 import { type Log, throttled } from '../host/log.ts';
-import type { QueueHandle } from '../manager/getting/handle.ts';
-import type { Manager } from '../manager/manager.ts';
-import type { DefinitionOf, LocalQueue } from '../manager/objects/definitions.ts';
-import { INITIATION_QUEUE } from '../manager/queue/names.ts';
-import type { Claim } from '../manager/queue/reading/claim.ts';
-import type { Cursor } from '../manager/queue/reading/cursor.ts';
-import { triggerMessageSchema } from '../manager/reactions/triggers.ts';
+import {
+  type AdminManager,
+  type Claim,
+  type Cursor,
+  type DefinitionOf,
+  INITIATION_QUEUE,
+  type LocalQueue,
+  type QueueHandle,
+  triggerMessageSchema,
+} from '../manager/index.ts';
 import type { Message } from '../message/message.ts';
 import { ReasonError } from '../message/reason.ts';
 import { type StartedProcess, startProcess } from './started-process.ts';
@@ -49,12 +52,12 @@ export class TriggerMonitor {
 
   /** @throws ReasonError if another monitor has the queue to itself */
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: AdminManager,
     private readonly dataDirectory: string,
   ) {
     this.log = throttled(manager.host.log, manager.host.clock, LOGGED_LINES_PER_BURST);
-    this.wakeUp = new Deadline(manager.store.clock, () => this.attend());
-    this.handle = manager.openQueue(INITIATION_QUEUE);
+    this.wakeUp = new Deadline(manager.clock, () => this.attend());
+    this.handle = manager.consumers.handles.open(INITIATION_QUEUE);
     this.cursor = this.handle.openCursor(() => this.wakeUp.within(0));
     this.wakeUp.within(0);
   }
@@ -90,8 +93,8 @@ export class TriggerMonitor {
     const job = parsed.success ? this.jobFor(parsed.output) : undefined;
     if (job === undefined) {
       const cause = new ReasonError('UNKNOWN_OBJECT_NAME', 'it names no queue and its process');
-      const { dispatcher } = this.manager.queuing;
-      dispatcher.deadLetter(claim, message, cause, { queue: INITIATION_QUEUE });
+      const { rejects } = this.manager.consumers;
+      rejects.deadLetter(claim, message, cause, { queue: INITIATION_QUEUE });
       return;
     }
     const { name, trigger_type } = job.queue;
@@ -101,23 +104,23 @@ export class TriggerMonitor {
   }
 
   private jobFor(trigger: Trigger): Job | undefined {
-    const { registry } = this.manager;
-    const queue = registry.find('queue', trigger.queue);
-    const process = registry.find('process', trigger.process);
+    const { definitions } = this.manager.admin;
+    const queue = definitions.find('queue', trigger.queue);
+    const process = definitions.find('process', trigger.process);
     const isTheirs = queue?.type === 'local' && queue.process === trigger.process;
     return isTheirs && process !== undefined ? { queue, process } : undefined;
   }
 
   private isResting(process: string): boolean {
-    const leftMs = (this.rests.get(process)?.until ?? 0) - this.manager.store.clock.monotonic();
+    const leftMs = (this.rests.get(process)?.until ?? 0) - this.manager.clock.monotonic();
     if (leftMs > 0) this.wakeUp.within(Math.ceil(leftMs));
     return leftMs > 0;
   }
 
   private run(job: Job): void {
-    const { queues, queuing, store } = this.manager;
+    const { manager } = this;
     const fields = { process: job.process.name, queue: job.queue.name };
-    const queue = queues.find(job.queue.name);
+    const queue = manager.directory.queue(job.queue.name);
     const deliveredBefore = queue?.counts.delivered;
     const started = startProcess(job.process.command, this.environmentFor(job), (line) => {
       this.log.info({ ...fields, line }, 'a triggered process wrote');
@@ -127,7 +130,7 @@ export class TriggerMonitor {
 
     const onEnd = (failure: string | undefined): void => {
       this.running.delete(started);
-      if (this.handle.closed || store.stopped) return;
+      if (this.handle.closed || manager.stopped) return;
       // One that opens its queue and takes nothing is triggered again as it closes it.
       const wasIdle = !!queue?.depth && queue.counts.delivered === deliveredBefore;
       const spins = wasIdle && job.queue.trigger_type !== 'every';
@@ -136,15 +139,15 @@ export class TriggerMonitor {
       this.wakeUp.within(0);
       if (failure === undefined) return;
       this.log.warn({ ...fields, why: failure }, 'a triggered process failed');
-      if (queue !== undefined) queuing.triggers.consumersLeft(queue);
+      if (queue !== undefined) manager.admin.triggers.consumersLeft(queue);
     };
-    started.ended.then(onEnd).catch((error: unknown) => store.fail(error));
+    started.ended.then(onEnd).catch((error: unknown) => manager.fail(error));
   }
 
   private rest(process: string): void {
     const lastMs = this.rests.get(process)?.ms;
     const ms = lastMs === undefined ? FIRST_REST_MS : Math.min(2 * lastMs, LONGEST_REST_MS);
-    this.rests.set(process, { ms, until: this.manager.store.clock.monotonic() + ms });
+    this.rests.set(process, { ms, until: this.manager.clock.monotonic() + ms });
   }
 
   private environmentFor(job: Job): Record<string, string | undefined> {

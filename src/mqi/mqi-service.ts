@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { type Log, throttled } from '../host/log.ts';
 import type { Service, ServiceContext } from '../listeners/service.ts';
+import type { AdminManager } from '../manager/index.ts';
 import { ReasonError } from '../message/reason.ts';
 import type { Peer } from '../security/authenticator.ts';
 import { OutputCounts } from './server/output-counts.ts';
@@ -12,12 +13,12 @@ export class MqiService implements Service {
   private readonly outputs = new OutputCounts();
   private readonly log: Log;
 
-  private constructor(private readonly context: ServiceContext) {
+  private constructor(private readonly context: ServiceContext<AdminManager>) {
     const { log, clock } = context.manager.host;
     this.log = throttled(log, clock);
   }
 
-  static open(context: ServiceContext): Promise<MqiService> {
+  static open(context: ServiceContext<AdminManager>): Promise<MqiService> {
     return Promise.resolve(new MqiService(context));
   }
 
@@ -31,7 +32,7 @@ export class MqiService implements Service {
   }
 
   async close(): Promise<void> {
-    const why = this.context.manager.store.stopped
+    const why = this.context.manager.stopped
       ? new ReasonError('RESOURCE_PROBLEM', 'the store has failed, and is being reopened')
       : new ReasonError('Q_MGR_QUIESCING', 'the queue manager is stopping');
     await Promise.all([...this.connections].map((connection) => connection.quiesce(why)));

@@ -1,5 +1,5 @@
-import * as fs from 'node:fs/promises';
 import { readFileSync, readlinkSync, type Stats } from 'node:fs';
+import * as fs from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { ConfigError } from '../config/config-error.ts';
 import { sync } from '../store/durable-files.ts';

@@ -4,12 +4,12 @@ import * as v from 'valibot';
 import {
   emptyTotals,
   increase,
+  LAST_SEEN_KEY,
   LEDGER_KEY,
+  RETAINED_TOTALS_KEY,
   type Totals,
   totalsSchema,
-} from '../manager/accounts/ledger.ts';
-import { LAST_SEEN_KEY } from '../manager/timeline.ts';
-import { TOTALS_KEY as RETAINED_TOTALS_KEY } from '../manager/topics/retained.ts';
+} from '../manager/index.ts';
 import { packedSchema, unpack } from '../message/packing.ts';
 import { sizeOf } from '../message/size.ts';
 import { decodeRecord } from '../store/record.ts';

@@ -1,4 +1,4 @@
-import { LEDGER_KEY } from '../manager/accounts/ledger.ts';
+import { LEDGER_KEY } from '../manager/index.ts';
 import { startingWith } from '../store/engine.ts';
 import type { Store } from '../store/store.ts';
 import { StoreDamagedError } from '../store/store-error.ts';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { Timeline } from '../manager/timeline.ts';
+import { Timeline } from '../manager/index.ts';
 import { type Message, messageId } from '../message/message.ts';
 import { describeFinding } from '../store/inspection.ts';
 import { dryRun, withSurvey } from './dry-run.ts';

@@ -1,7 +1,10 @@
-import { increase } from '../manager/accounts/ledger.ts';
-import { queueStateKey, type QueueState } from '../manager/queue/queue-state.ts';
-import type { LaneState } from '../manager/queue/storage/lane.ts';
-import { SegmentRecords } from '../manager/queue/storage/segment-records.ts';
+import {
+  increase,
+  type LaneState,
+  type QueueState,
+  queueStateKey,
+  SegmentRecords,
+} from '../manager/index.ts';
 import { sizeOf } from '../message/size.ts';
 import type { Store } from '../store/store.ts';
 import {

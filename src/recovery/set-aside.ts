@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Alarms } from '../manager/accounts/alarms.ts';
+import type { Alarms } from '../manager/index.ts';
 import { ensureDirectory, linkOrCopy, sync } from '../store/durable-files.ts';
 
 const FOLDER = 'set-aside';

@@ -4,12 +4,13 @@ import * as v from 'valibot';
 import {
   type QueueDefinition,
   queueDefinitionSchema,
+  queuePrefix,
   type QueueState,
   queueStateKey,
   queueStateSchema,
-} from '../manager/queue/queue-state.ts';
-import type { Segment } from '../manager/queue/storage/segment.ts';
-import { queuePrefix, SegmentRecords } from '../manager/queue/storage/segment-records.ts';
+  type Segment,
+  SegmentRecords,
+} from '../manager/index.ts';
 import { HIGHEST_PRIORITY, type Message } from '../message/message.ts';
 import { startingWith } from '../store/engine.ts';
 import { PURGE_PREFIX } from '../store/reclaimer.ts';

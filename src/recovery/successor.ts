@@ -1,5 +1,5 @@
 import type { Host } from '../host/host.ts';
-import { Alarms } from '../manager/accounts/alarms.ts';
+import { Alarms } from '../manager/index.ts';
 import { loadLevel } from '../store/addon.ts';
 import type { Change } from '../store/engine.ts';
 import { LevelEngine } from '../store/level-engine.ts';

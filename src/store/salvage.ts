@@ -6,8 +6,8 @@
 import { join } from 'node:path';
 import { linkOrCopy, writeSynced } from './durable-files.ts';
 import type { Change, Engine } from './engine.ts';
-import type { Source } from './files/merge.ts';
 import { writeManifest } from './files/manifest.ts';
+import type { Source } from './files/merge.ts';
 import { CURRENT_FILE } from './files/snapshot.ts';
 import type { Progress, Survey, SurveyedTable } from './survey.ts';
 import { COMMIT_KEY } from './witness.ts';

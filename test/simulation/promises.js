@@ -25,8 +25,8 @@ export function checkFlow({ topic, accepted, acknowledged }, inbox) {
 
 /** Promise 4, for one broker at any moment. No run gives a reason to drop anything. */
 export function checkLedger(manager) {
-  const { totals } = manager.ledger;
-  const queued = [...manager.queues].reduce((sum, { depth }) => sum + depth, 0);
+  const { totals } = manager.parts.ledger;
+  const queued = [...manager.parts.queues].reduce((sum, { depth }) => sum + depth, 0);
   const balanced = totals.received + totals.copies === totals.delivered + queued;
   if (balanced && Object.keys(totals.dropped).length === 0) return;
   throw new BrokenPromise('miscounted', `${manager.name}: ${queued}, ${JSON.stringify(totals)}`);
@@ -41,7 +41,7 @@ export function checkHandovers(managers, flows, inboxes) {
     const arrived = passing.flatMap(({ to, topic }) => {
       return inboxes.get(to).filter((message) => message.topic === topic);
     });
-    const { received } = manager.ledger.totals;
+    const { received } = manager.parts.ledger.totals;
     if (received === arrived.length) continue;
     const detail = `${manager.name} took in ${received}, and ${arrived.length} arrived`;
     throw new BrokenPromise('miscounted', detail);
@@ -50,6 +50,8 @@ export function checkHandovers(managers, flows, inboxes) {
 
 /** Nothing is restored in a run, so no broker may say that its peer has lost messages. */
 export function checkAlarms(manager) {
-  const alarm = manager.alarms.list().find(({ text }) => /no longer has|new store/.test(text));
+  const alarm = manager.parts.alarms
+    .list()
+    .find(({ text }) => /no longer has|new store/.test(text));
   if (alarm !== undefined) throw new BrokenPromise('false alarm', alarm.text);
 }

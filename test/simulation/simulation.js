@@ -93,7 +93,9 @@ function produce(world, dice, flow) {
 
 function isAtRest({ manager }) {
   if (manager === undefined) return false;
-  return [...manager.queues].every(({ kind, depth }) => kind !== 'transmission' || depth === 0);
+  return [...manager.parts.queues].every(
+    ({ kind, depth }) => kind !== 'transmission' || depth === 0,
+  );
 }
 
 async function heal(world) {

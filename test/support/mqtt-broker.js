@@ -133,7 +133,7 @@ export async function startBroker(t, options = {}) {
       return client;
     },
 
-    queueOf: (clientId) => manager.queues.find(`mqtt:${clientId}`),
+    queueOf: (clientId) => manager.parts.queues.find(`mqtt:${clientId}`),
 
     async restart() {
       await stop();

@@ -96,17 +96,17 @@ export class SimulatedBroker {
   }
 
   depth(queue) {
-    return this.manager?.queues.find(queue)?.depth;
+    return this.manager?.parts.queues.find(queue)?.depth;
   }
 
   publish(topic, body, more = {}) {
-    this.manager.publish({ topic, body: Buffer.from(body), qos: 1, ...more }, {});
+    this.manager.producers.publish({ topic, body: Buffer.from(body), qos: 1, ...more }, {});
   }
 
   /** What a queue holds, in order of priority. */
   async browse(queue) {
     const messages = [];
-    const cursor = this.manager.queues.find(queue).open();
+    const cursor = this.manager.parts.queues.find(queue).open();
     let finished = false;
     const walk = cursor.walk((message) => {
       messages.push(message);

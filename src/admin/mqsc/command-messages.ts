@@ -5,9 +5,7 @@
 
 import * as v from 'valibot';
 import { describeError } from '../../host/errors.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { localQueueSchema } from '../../manager/objects/definitions.ts';
-import { COMMAND_QUEUE } from '../../manager/queue/names.ts';
+import { type AdminManager, COMMAND_QUEUE, OBJECT_SCHEMAS } from '../../manager/index.ts';
 import type { Headers } from '../../message/headers.ts';
 import type { Draft, Message } from '../../message/message.ts';
 import { printable } from '../../message/printable.ts';
@@ -35,7 +33,7 @@ export async function answerCommand(message: Message, target: MqscTarget): Promi
       : statementsOf(text);
     report = await interpret(statements, target, 'remote');
   } catch (error) {
-    if (target.manager.store.stopped) throw error;
+    if (target.manager.stopped) throw error;
     const lines = [`Error: ${printable(describeError(error))}`];
     report = { lines, read: 1, syntaxErrors: 0, failures: 1 };
   }
@@ -62,16 +60,16 @@ export async function answerCommand(message: Message, target: MqscTarget): Promi
  * away does not run them a week later. The name of the reply queue is known only along their way.
  */
 export async function askManager(
-  manager: Manager,
+  manager: AdminManager,
   queueManager: string,
   statements: readonly Statement[],
   waitMs: number,
 ): Promise<Report> {
   const name = REPLY_QUEUE_PREFIX + manager.host.random.id(12).toUpperCase();
   const attributes = { kind: 'queue', type: 'local', name, dynamic: 'temporary' };
-  const replyQueue = v.parse(localQueueSchema, attributes);
-  manager.objects.define(replyQueue);
-  const handle = manager.openQueue(name);
+  const replyQueue = v.parse(OBJECT_SCHEMAS.local, attributes);
+  manager.admin.objects.define(replyQueue);
+  const handle = manager.consumers.handles.open(name);
   try {
     const headers: Headers = {
       messageType: 'request',
@@ -81,7 +79,7 @@ export async function askManager(
     };
     const body = Buffer.from(JSON.stringify(statements));
     const draft = { body, headers, qos: 1, timeToLiveMs: waitMs } as const;
-    manager.put({ queue: COMMAND_QUEUE, queueManager }, draft, {});
+    manager.producers.put({ queue: COMMAND_QUEUE, queueManager }, draft, {});
     const got = await handle.consumer.get({ waitMs });
     got?.claim.remove('delivered');
     if (got !== undefined) return reportIn(got.message, queueManager);
@@ -91,7 +89,7 @@ export async function askManager(
     );
   } finally {
     handle.close();
-    if (!manager.store.stopped) manager.dynamicQueues.release(replyQueue);
+    if (!manager.stopped) manager.consumers.dynamicQueues.release(replyQueue);
   }
 }
 

@@ -1,13 +1,6 @@
 import { describeError } from '../../host/errors.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { COMMAND_QUEUE, destinationNamed } from '../../manager/queue/names.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import type { Cursor } from '../../manager/queue/reading/cursor.ts';
+import type { AdminManager, Cursor } from '../../manager/index.ts';
 import type { MqscTarget } from './target.ts';
-
-function commandQueueOf({ queues }: Manager): Queue {
-  return queues.ensure(destinationNamed(COMMAND_QUEUE));
-}
 
 /**
  * Serves the command queue, one message at a time. Who may put there is the manager's affair.
@@ -18,14 +11,14 @@ export class CommandServer {
   private work: Promise<void> | undefined;
 
   constructor(private readonly target: MqscTarget) {
-    this.cursor = commandQueueOf(target.manager).open({ onReady: () => this.wake() });
+    this.cursor = target.manager.admin.commandQueue().open({ onReady: () => this.wake() });
     this.wake();
   }
 
   /** Makes the queue at the first start, so that no write is left over once the broker is ready. */
-  static async prepare(manager: Manager): Promise<void> {
-    commandQueueOf(manager);
-    await manager.store.synced();
+  static async prepare(manager: AdminManager): Promise<void> {
+    manager.admin.commandQueue();
+    await manager.synced();
   }
 
   async close(): Promise<void> {
@@ -34,16 +27,16 @@ export class CommandServer {
   }
 
   private wake(): void {
-    const { store, host } = this.target.manager;
-    if (this.work !== undefined || store.stopped || this.cursor.peek() === undefined) return;
+    const { manager } = this.target;
+    if (this.work !== undefined || manager.stopped || this.cursor.peek() === undefined) return;
     this.work = this.serveNext().then(
       () => {
         this.work = undefined;
         this.wake();
       },
       (error: unknown) => {
-        if (store.stopped) return;
-        host.log.error({ cause: describeError(error) }, 'the command server has stopped');
+        if (manager.stopped) return;
+        manager.host.log.error({ cause: describeError(error) }, 'the command server has stopped');
       },
     );
   }
@@ -53,9 +46,9 @@ export class CommandServer {
    * The command is removed last, so after a crash in such a wait it is run again.
    */
   private async serveNext(): Promise<void> {
-    const { store, queuing } = this.target.manager;
+    const { manager } = this.target;
     const { answerCommand } = await import('./command-messages.ts');
-    await store.waitFor((done) => store.clock.after(0, done));
+    await manager.waitFor((done) => manager.clock.after(0, done));
     const message = this.cursor.peek();
     if (message === undefined) return;
 
@@ -63,7 +56,7 @@ export class CommandServer {
     const reply = await answerCommand(message, this.target);
     claim.remove('delivered');
     const { replyTo } = message.headers;
-    if (replyTo !== undefined) queuing.dispatcher.send(replyTo, reply);
-    await store.synced();
+    if (replyTo !== undefined) manager.admin.dispatcher.send(replyTo, reply);
+    await manager.synced();
   }
 }

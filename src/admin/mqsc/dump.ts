@@ -1,9 +1,9 @@
-import type { Manager } from '../../manager/manager.ts';
 import {
+  type AdminManager,
   type Definition,
   type DefinitionOf,
   isTemporaryQueue,
-} from '../../manager/objects/definitions.ts';
+} from '../../manager/index.ts';
 import { printable } from '../../message/printable.ts';
 import { quoted } from './language/lexer.ts';
 import type { Attribute } from './objects/attribute.ts';
@@ -14,8 +14,8 @@ import { rightsOf } from './verbs/authority.ts';
  * The objects that commands have made or changed, as a script that makes them again. Every
  * attribute is written, since the default objects may be different where it is loaded.
  */
-export function dump(manager: Manager): string {
-  const { objects, registry } = manager;
+export function dump(manager: AdminManager): string {
+  const { objects, definitions: registry } = manager.admin;
   const commands = OBJECT_TYPES.flatMap((type) => {
     const definitions = objects.list(type.kind).filter((one) => isOfType(one, type));
     return definitions.sort(byName).flatMap((definition) => {

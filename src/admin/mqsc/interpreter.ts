@@ -46,7 +46,7 @@ export async function interpret(
       for (const warning of warnings) say('Warning', warning);
       report.lines = report.lines.concat(lines);
     } catch (error) {
-      if (target.manager.store.stopped) throw error;
+      if (target.manager.stopped) throw error;
       if (error instanceof MqscSyntaxError) {
         report.syntaxErrors += 1;
         say('Syntax error', error.message);

@@ -16,7 +16,7 @@ export async function runOperatorCommands(
     return askManager(target.manager, remote.queueManager, statements, remote.waitMs);
   }
   const report = await interpret(statements, target, 'local');
-  await target.manager.store.synced();
+  await target.manager.synced();
   return report;
 }
 
@@ -27,6 +27,6 @@ export async function runOperatorCommands(
  */
 export async function runRemoteScript(target: MqscTarget, script: string): Promise<Report> {
   const report = await interpret(statementsOf(script), target, 'remote');
-  await target.manager.store.synced();
+  await target.manager.synced();
   return report;
 }

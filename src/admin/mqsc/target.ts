@@ -3,7 +3,7 @@
 import type { UpstreamStatus } from '../../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../../channels/native/hub-service.ts';
 import type { Address } from '../../host/address.ts';
-import type { Manager } from '../../manager/manager.ts';
+import type { AdminManager } from '../../manager/index.ts';
 
 /** `local` is the control socket. Everything else is `remote`, whoever is at the other end. */
 export type Origin = 'local' | 'remote';
@@ -44,7 +44,7 @@ export interface ListenerControl {
 }
 
 export interface MqscTarget {
-  readonly manager: Manager;
+  readonly manager: AdminManager;
   readonly channels: ChannelControl;
   readonly listeners: ListenerControl;
   readonly security: { readonly isOpen: boolean; hasGroup(name: string): boolean };

@@ -1,11 +1,6 @@
 import * as v from 'valibot';
 import { checked, digits, jsonBody } from '../../listeners/http/input.ts';
 import type { Route } from '../../listeners/http/route.ts';
-import {
-  discardDeadLetters,
-  listDeadLetters,
-  retryDeadLetters,
-} from '../../manager/access/dead-letters.ts';
 import { reasonCodeOf } from '../../message/reason.ts';
 import { apiRoute, topicFilter } from './api-route.ts';
 import type { WebContext } from './context.ts';
@@ -36,20 +31,20 @@ export function deadLetterRoutes(broker: WebContext): Route[] {
     apiRoute('GET /api/v1/dead-letters', 'viewer', (call, caller) => {
       const { limit, ...chosen } = checked(listSchema, call.query);
       const manager = broker.manager();
-      requireQueueRights(broker, caller, manager.queuing.dispatcher.deadLetters.name);
-      return listDeadLetters(manager, chosen, limit);
+      requireQueueRights(broker, caller, manager.admin.deadLetters.queue.name);
+      return manager.admin.deadLetters.list(chosen, limit);
     }),
     apiRoute('POST /api/v1/dead-letters/retry', 'administrator', async (call) => {
       const chosen = await jsonBody(call, actionSchema);
-      return retryDeadLetters(broker.manager(), chosen);
+      return broker.manager().admin.deadLetters.retry(chosen);
     }),
     apiRoute('POST /api/v1/dead-letters/discard', 'administrator', async (call) => {
       const chosen = await jsonBody(call, actionSchema);
-      return { discarded: await discardDeadLetters(broker.manager(), chosen) };
+      return { discarded: await broker.manager().admin.deadLetters.discard(chosen) };
     }),
     apiRoute('POST /api/v1/unrouted/replay', 'administrator', async (call) => {
       const { filter } = await jsonBody(call, replaySchema);
-      return broker.manager().arrivals.replay(filter);
+      return broker.manager().admin.unrouted.replay(filter);
     }),
   ];
 }

@@ -28,7 +28,7 @@ export function monitoringRoutes(broker: WebContext): Route[] {
 /** Anyone may ask, so it gives no detail. */
 function readiness(broker: WebContext): Answer {
   try {
-    const { diskIsFull } = broker.manager().backlog.capacity;
+    const { diskIsFull } = broker.manager();
     return diskIsFull ? textAnswer(503, 'the disk is full\n') : textAnswer(200, 'ready\n');
   } catch (error) {
     if (!(error instanceof ReasonError)) throw error;

@@ -8,7 +8,7 @@ import {
   type Definition,
   isTemporaryQueue,
   type Kind,
-} from '../../manager/objects/definitions.ts';
+} from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { oneOf } from '../../schema/fields.ts';
 import { Refusal } from '../mqsc/language/errors.ts';
@@ -45,7 +45,9 @@ export function objectRoutes(broker: WebContext): Route[] {
   return [
     apiRoute('GET /api/v1/objects/{kind}', 'administrator', (call) => {
       const context = remoteContext(broker);
-      const definitions = context.manager.objects.list(checked(addressSchema, call.params).kind);
+      const definitions = context.manager.admin.objects.list(
+        checked(addressSchema, call.params).kind,
+      );
       return { objects: definitions.map((definition) => objectView(context, definition)) };
     }),
     apiRoute('PUT /api/v1/objects/{kind}/{name}', 'administrator', (call) => {
@@ -77,7 +79,7 @@ function asHttpError(error: unknown): never {
 
 function objectView(context: Context, definition: Definition): ObjectView {
   const shown = Object.entries(definition).filter(([key]) => !isHidden(key, context));
-  const source = context.manager.registry.sourceOf(definition) ?? 'implicit';
+  const source = context.manager.admin.definitions.sourceOf(definition) ?? 'implicit';
   const addresses = definition.kind === 'channel' && { url: definition.url.map(shownUrl) };
   return { source, definition: { ...Object.fromEntries(shown), ...addresses } };
 }
@@ -86,7 +88,7 @@ async function define(broker: WebContext, call: Call): Promise<ObjectView> {
   const { kind, name } = checked(addressSchema, call.params);
   const given = await jsonBody(call, attributesSchema);
   const context = remoteContext(broker);
-  const { objects, store } = context.manager;
+  const { objects } = context.manager.admin;
   const earlier = objects.find(kind, name);
 
   // What a caller cannot change stays as it was, so that what was listed can be put back.
@@ -101,12 +103,12 @@ async function define(broker: WebContext, call: Call): Promise<ObjectView> {
     throw new HttpError(400, 'only a model queue can make a temporary queue');
   }
   objects.define(definition, { replace: true });
-  await store.synced();
+  await context.manager.synced();
   return objectView(context, definition);
 }
 
 async function remove(context: Context, call: Call): Promise<Done> {
-  const { objects, store } = context.manager;
+  const { objects } = context.manager.admin;
   const { kind, name } = checked(addressSchema, call.params);
   const purge = checked(deleteSchema, call.query).purge === 'true';
   const definition = objects.find(kind, name);
@@ -115,7 +117,7 @@ async function remove(context: Context, call: Call): Promise<Done> {
   }
   authoriseChange(definition, undefined, context);
   objects.delete(definition, { purge });
-  await store.synced();
+  await context.manager.synced();
   return { ok: true };
 }
 

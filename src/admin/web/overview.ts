@@ -1,7 +1,10 @@
 import type { UpstreamStatus } from '../../channels/dial/upstream.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { UNROUTED_QUEUE, upstreamQueueName } from '../../manager/queue/names.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
+import {
+  type AdminManager,
+  type Queue,
+  UNROUTED_QUEUE,
+  upstreamQueueName,
+} from '../../manager/index.ts';
 import { explainLinkError } from '../status-link-errors.ts';
 import type { Overview, UpstreamView } from './api-types.ts';
 import type { WebContext } from './context.ts';
@@ -28,7 +31,7 @@ export function overviewOf(broker: WebContext): Overview {
   const manager = broker.manager();
   const { queuedBytes, limits, diskBytes, diskFreeBytes, retained, subscriptions } = status.store;
   const { connected, sessions, bytesReceived, bytesSent } = status.mqtt;
-  const deepest = [...manager.queues].sort(deepestFirst).slice(0, QUEUES_SHOWN);
+  const deepest = [...manager.admin.queues].sort(deepestFirst).slice(0, QUEUES_SHOWN);
   return {
     ...process,
     state: status.state,
@@ -36,7 +39,7 @@ export function overviewOf(broker: WebContext): Overview {
     store: {
       ...{ queuedBytes, diskBytes, diskFreeBytes, retained, subscriptions },
       limits: limitsView(limits),
-      diskFull: manager.backlog.capacity.diskIsFull,
+      diskFull: manager.diskIsFull,
     },
     mqtt: { connected, sessions, bytesReceived, bytesSent },
     routes: [...status.routes],
@@ -46,13 +49,13 @@ export function overviewOf(broker: WebContext): Overview {
       known: status.gateways.length,
       connected: status.gateways.filter((gateway) => gateway.connections > 0).length,
     },
-    deadLetters: manager.queuing.dispatcher.deadLetters.depth,
-    unrouted: manager.queues.find(UNROUTED_QUEUE)?.depth ?? 0,
+    deadLetters: manager.admin.deadLetters.queue.depth,
+    unrouted: manager.directory.queue(UNROUTED_QUEUE)?.depth ?? 0,
     alarms: [...status.alarms],
   };
 }
 
-function upstreamView(manager: Manager, upstream: UpstreamStatus): UpstreamView {
+function upstreamView(manager: AdminManager, upstream: UpstreamStatus): UpstreamView {
   const queue = backlogOf(manager, upstream.name);
   return {
     ...upstream,
@@ -62,7 +65,7 @@ function upstreamView(manager: Manager, upstream: UpstreamStatus): UpstreamView 
 }
 
 /** An upstream that is a channel object sends from the queue that its definition names. */
-function backlogOf({ queues, registry }: Manager, upstream: string): Queue | undefined {
-  const named = registry.find('channel', upstream)?.transmission_queue;
-  return queues.find(named ?? upstreamQueueName(upstream));
+function backlogOf({ directory, admin }: AdminManager, upstream: string): Queue | undefined {
+  const named = admin.definitions.find('channel', upstream)?.transmission_queue;
+  return directory.queue(named ?? upstreamQueueName(upstream));
 }

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { checked, digits } from '../../listeners/http/input.ts';
 import type { Call, Caller, Route } from '../../listeners/http/route.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
+import type { Queue } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { Candidate, compileSelector } from '../../selector/selector.ts';
@@ -34,7 +34,7 @@ export function queueRoutes(broker: WebContext): Route[] {
 function queues(broker: WebContext, call: Call): QueueList {
   const query = checked(listQuerySchema, call.query);
   const manager = broker.manager();
-  const found = [...manager.queues].filter(({ name }) => name.includes(query.search));
+  const found = [...manager.admin.queues].filter(({ name }) => name.includes(query.search));
   const page = pageOf(found.sort(deepestFirst), query);
   return { total: found.length, queues: page.map((queue) => queueView(manager, queue)) };
 }
@@ -43,10 +43,10 @@ async function browse(broker: WebContext, call: Call, caller: Caller): Promise<M
   const { offset, limit, ...query } = checked(browseSchema, call.query);
   const { name = '' } = call.params;
   const manager = broker.manager();
-  const queue = manager.queues.find(name);
+  const queue = manager.directory.queue(name);
   if (queue === undefined)
     throw new ReasonError('UNKNOWN_OBJECT_NAME', `there is no queue ${name}`);
-  if (queue.kind === 'local') requireQueueRights(broker, caller, name);
+  if (queue.isObject) requireQueueRights(broker, caller, name);
 
   const selector = compileSelector(query.selector);
   const isSpent = meter(broker);
@@ -71,7 +71,7 @@ async function browse(broker: WebContext, call: Call, caller: Caller): Promise<M
 
 /** Rules name no subscriber's or upstream's queue, so a publication on one goes by its topic. */
 function mayRead(broker: WebContext, caller: Caller, queue: Queue, { topic }: Message): boolean {
-  if (queue.kind === 'local' || topic === '') return maySee(broker, caller, 'get', queue.name);
+  if (queue.isObject || topic === '') return maySee(broker, caller, 'get', queue.name);
   return maySee(broker, caller, 'receive', topic);
 }
 

@@ -1,8 +1,6 @@
 import type { Roles } from '../../listeners/http/gate.ts';
 import type { Caller, Role } from '../../listeners/http/route.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { isTransmissionQueue } from '../../manager/objects/definitions.ts';
-import { upstreamQueueName } from '../../manager/queue/names.ts';
+import { type AdminManager, upstreamQueueName } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Action } from '../../security/policy.ts';
 import type { WebContext } from './context.ts';
@@ -31,21 +29,21 @@ export class GroupRoles implements Roles {
   }
 
   private administrators(): readonly string[] {
-    const ofManager = this.manager()?.resolver.manager.administrators ?? [];
+    const ofManager = this.manager()?.directory.attributes.administrators ?? [];
     return [...this.members('administrators'), ...ofManager];
   }
 
   private hasManagerUsers(): boolean {
     const manager = this.manager();
     if (manager !== undefined) {
-      const { administrators } = manager.resolver.manager;
+      const { administrators } = manager.directory.attributes;
       this.managerNamesUsers = administrators.some((name) => !namesUpstream(manager, name));
     }
     return this.managerNamesUsers;
   }
 
   /** There is none while the store is being reopened. */
-  private manager(): Manager | undefined {
+  private manager(): AdminManager | undefined {
     try {
       return this.broker.manager();
     } catch (error) {
@@ -56,9 +54,9 @@ export class GroupRoles implements Roles {
 }
 
 /** An upstream is made an administrator by the name of its queue, and never logs in here. */
-function namesUpstream({ registry }: Manager, name: string): boolean {
+function namesUpstream({ directory }: AdminManager, name: string): boolean {
   if (name.startsWith(upstreamQueueName(''))) return true;
-  return isTransmissionQueue(registry.find('queue', name));
+  return directory.queue(name)?.usage === 'transmission';
 }
 
 /** Whether the caller may be shown what `action` would give. An administrator could take it anyway. */

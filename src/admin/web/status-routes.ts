@@ -19,9 +19,9 @@ export function statusRoutes(broker: WebContext): Route[] {
     apiRoute('GET /api/v1/fleet', 'viewer', (call) => fleet(broker, call)),
     apiRoute('GET /api/v1/alarms', 'viewer', () => ({ alarms: [...running(broker).alarms] })),
     apiRoute('DELETE /api/v1/alarms', 'administrator', async () => {
-      const { alarms, store } = broker.manager();
-      const cleared = alarms.clear();
-      await store.synced();
+      const manager = broker.manager();
+      const cleared = manager.admin.alarms.clear();
+      await manager.synced();
       return { cleared };
     }),
   ];
@@ -45,7 +45,7 @@ function clients(broker: WebContext, call: Call, caller: Caller): ClientList {
   const query = checked(listQuerySchema, call.query);
   const manager = broker.manager();
   const { stalled } = running(broker).mqtt;
-  const found = [...manager.subscribers]
+  const found = [...manager.consumers.subscribers]
     .filter(({ identity }) => identity.clientId.includes(query.search))
     .sort((a, b) => deepestFirst(a.queue, b.queue));
 

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { checked, jsonBody } from '../../listeners/http/input.ts';
 import type { Call, Caller, Route } from '../../listeners/http/route.ts';
-import type { Sample } from '../../manager/accounts/tap-traffic.ts';
+import type { Sample } from '../../manager/index.ts';
 import { matchFilter } from '../../message/topic.ts';
 import {
   Candidate,
@@ -41,7 +41,7 @@ function isShown(
 
 function topics(broker: WebContext, call: Call, caller: Caller): TopicList {
   const query = checked(topicQuerySchema, call.query);
-  const traffic = broker.manager().tap.watch();
+  const traffic = broker.manager().admin.tap.watch();
   const now = broker.host.clock.monotonic();
   const found = [...traffic.topics]
     .filter(([topic]) => topic.includes(query.search))
@@ -65,7 +65,7 @@ async function trial(broker: WebContext, call: Call, caller: Caller): Promise<Se
   const { selector, filter } = await jsonBody(call, trialSchema);
   const samples = broker
     .manager()
-    .tap.watch()
+    .admin.tap.watch()
     .recent.filter(({ message }) => isShown(broker, caller, filter, message.topic));
   try {
     return tryOn(broker, compileSelector(selector), samples.reverse());

@@ -1,9 +1,7 @@
 /** Queues and messages as the API shows them. */
 
 import { isUtf8 } from 'node:buffer';
-import type { Manager } from '../../manager/manager.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import type { BacklogLimits } from '../../manager/settings.ts';
+import type { AdminManager, BacklogLimits, Queue } from '../../manager/index.ts';
 import type { Property } from '../../message/headers.ts';
 import { type Message, messageId } from '../../message/message.ts';
 import { queueStatus } from '../status.ts';
@@ -19,7 +17,7 @@ export function limitsView({ maxMessages, maxBytes, whenFull }: BacklogLimits): 
   return { maxMessages: finite(maxMessages), maxBytes: finite(maxBytes), whenFull };
 }
 
-export function queueView(manager: Manager, queue: Queue): QueueView {
+export function queueView(manager: AdminManager, queue: Queue): QueueView {
   const status = queueStatus(manager, queue);
   return { ...status, limits: limitsView(status.limits) };
 }

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { isCredible } from '../../host/calendar.ts';
-import type { Manager, Table } from '../../manager/manager.ts';
+import type { ChannelManager, Table } from '../../manager/index.ts';
 import { HIGHEST_PRIORITY, LOWEST_PRIORITY } from '../../message/message.ts';
 import type { BudgetSettings } from '../settings.ts';
 
@@ -27,7 +27,7 @@ export class Budget {
   private unsavedBytes = 0;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly upstream: string,
     readonly settings: BudgetSettings,
   ) {

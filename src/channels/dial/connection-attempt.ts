@@ -1,11 +1,9 @@
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import { readSecretFile } from '../../host/text-file.ts';
-import type { Manager } from '../../manager/manager.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
+import type { ChannelManager, InboundRoutes, Queue } from '../../manager/index.ts';
 import type { Credentials } from '../../security/authenticator.ts';
 import type { Endpoint } from '../endpoint.ts';
-import type { Downlink } from '../foreign/downlink.ts';
 import type { Connection, ConnectionEvents, Ending, Link } from '../link.ts';
 import { Sender } from '../send/sender.ts';
 import type { UpstreamSettings } from '../settings.ts';
@@ -20,11 +18,11 @@ const FOREIGN_ACK_TIMEOUT_MS = 30_000;
 const HEARTBEAT_BYTES = 64;
 
 export interface Caller {
-  readonly manager: Manager;
+  readonly manager: ChannelManager;
   readonly transport: Transport;
   readonly settings: UpstreamSettings;
   readonly queue: Queue;
-  readonly downlink: Downlink;
+  readonly downlink: InboundRoutes;
   lowestPriority(): number;
   onOpen(call: ConnectionAttempt): void;
   onTraffic(direction: 'sent' | 'received', bytes: number): void;
@@ -57,7 +55,7 @@ export class ConnectionAttempt implements ConnectionEvents {
     readonly line: EndpointState,
   ) {
     const { connectTimeoutMs } = caller.settings;
-    this.timeout = caller.manager.store.clock.after(connectTimeoutMs, () => {
+    this.timeout = caller.manager.clock.after(connectTimeoutMs, () => {
       const what = this.openedAt === undefined ? 'there was no answer' : 'the peer was not ready';
       this.giveUp(`${what} in ${connectTimeoutMs / 1000} s`);
     });

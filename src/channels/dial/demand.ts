@@ -1,5 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
+import type { ChannelManager, Queue } from '../../manager/index.ts';
 import { LOWEST_PRIORITY } from '../../message/message.ts';
 import type { TimeWindow } from '../../schema/units.ts';
 import type { DialSettings } from '../settings.ts';
@@ -14,7 +13,7 @@ export class Demand {
   private visited = false;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly queue: Queue,
     private readonly dial: DialSettings | undefined,
     private readonly budget: Budget | undefined,

@@ -1,9 +1,11 @@
 import { repeat, type Timer } from '../../host/clock.ts';
 import { type Log, throttled } from '../../host/log.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { destinationNamed, upstreamQueueName } from '../../manager/queue/names.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import { Downlink } from '../foreign/downlink.ts';
+import {
+  type ChannelManager,
+  type InboundRoutes,
+  type Queue,
+  upstreamQueueName,
+} from '../../manager/index.ts';
 import type { UpstreamSettings } from '../settings.ts';
 import { Budget } from './budget.ts';
 import { ConnectionAttempt, type Caller } from './connection-attempt.ts';
@@ -48,7 +50,7 @@ export interface UpstreamStatus {
 /** Keeps a link to one upstream for as long as it is wanted, retrying for ever. */
 export class Upstream implements Caller {
   readonly queue: Queue;
-  readonly downlink: Downlink;
+  readonly downlink: InboundRoutes;
   readonly transport: Transport;
 
   private readonly log: Log;
@@ -65,19 +67,17 @@ export class Upstream implements Caller {
   private hangingUp = false;
 
   constructor(
-    readonly manager: Manager,
+    readonly manager: ChannelManager,
     transport: Transport,
     readonly settings: UpstreamSettings,
     private readonly onChange: () => void,
   ) {
     const { log, random } = manager.host;
-    const { clock } = manager.store;
+    const { clock } = manager;
     this.backoff = new Backoff(random, settings.maxRetryDelayMs);
     this.log = throttled(log, clock);
-    this.queue = manager.queues.ensure(
-      destinationNamed(settings.queue ?? upstreamQueueName(settings.name)),
-    );
-    this.downlink = new Downlink(manager, this.queue, settings);
+    this.queue = manager.channels.ensureQueue(settings.queue ?? upstreamQueueName(settings.name));
+    this.downlink = manager.channels.inboundRoutes(this.queue, settings.downlink);
     this.budget = settings.budget && new Budget(manager, settings.name, settings.budget);
     this.transport = this.budget ? meteredTransport(transport, this.budget) : transport;
     this.demand = new Demand(manager, this.queue, settings.dial, this.budget);
@@ -111,7 +111,7 @@ export class Upstream implements Caller {
     this.retry?.cancel();
     this.hangUp(why);
     this.budget?.save();
-    this.forgetPeer();
+    this.manager.channels.routing.setPeer(this.queue, undefined);
   }
 
   /** Nothing new is sent to an address that we are about to leave. */
@@ -123,10 +123,9 @@ export class Upstream implements Caller {
     const fields = { upstream: this.settings.name, url: endpoint.url, peer: peerName };
     this.log.info({ ...fields, queued: this.queue.depth }, 'the upstream is connected');
     this.lastError = undefined;
-    const { resolver, queuing } = this.manager;
-    this.forgetPeer();
-    if (peerName !== undefined) resolver.peers.set(peerName, this.queue.name);
-    queuing.events.channel('CHANNEL_STARTED', this.settings.name, {
+    const { routing, events } = this.manager.channels;
+    routing.setPeer(this.queue, peerName);
+    events.channel('CHANNEL_STARTED', this.settings.name, {
       url: endpoint.url,
       peer: peerName,
     });
@@ -145,8 +144,8 @@ export class Upstream implements Caller {
     this.call = undefined;
     this.failback.cancel();
     const fields = { upstream: this.settings.name, url: call.endpoint.url, cause: why };
-    if (call.openedAt !== undefined && !this.manager.store.stopped) {
-      this.manager.queuing.events.channel('CHANNEL_STOPPED', this.settings.name, { cause: why });
+    if (call.openedAt !== undefined && !this.manager.stopped) {
+      this.manager.channels.events.channel('CHANNEL_STOPPED', this.settings.name, { cause: why });
     }
     if (this.hangingUp) {
       if (call.openedAt !== undefined) this.log.info(fields, 'hung up on the upstream');
@@ -170,15 +169,10 @@ export class Upstream implements Caller {
       this.call = new ConnectionAttempt(this, next);
       return;
     }
-    this.retry = this.manager.store.clock.after(this.backoff.endRound({ worked }), () => {
+    this.retry = this.manager.clock.after(this.backoff.endRound({ worked }), () => {
       this.retry = undefined;
       this.dialIfWanted();
     });
-  }
-
-  private forgetPeer(): void {
-    const { peers } = this.manager.resolver;
-    for (const [peer, queue] of peers) if (queue === this.queue.name) peers.delete(peer);
   }
 
   private tick(): void {

@@ -1,10 +1,8 @@
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
-import type { DropReason } from '../../manager/accounts/ledger.ts';
-import type { Manager } from '../../manager/manager.ts';
+import type { ChannelManager, DropReason, InboundRoutes } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { sizeOf } from '../../message/size.ts';
-import type { Downlink } from './downlink.ts';
 
 const MAX_WAITING_BYTES = 4 * 1024 * 1024;
 /** What a waiting delivery costs besides its message. */
@@ -35,8 +33,8 @@ export class Inbox {
   private retry: Timer | undefined;
 
   constructor(
-    private readonly manager: Manager,
-    private readonly downlink: Downlink,
+    private readonly manager: ChannelManager,
+    private readonly downlink: InboundRoutes,
     private readonly hangUp: (why: string) => void,
   ) {}
 
@@ -54,7 +52,7 @@ export class Inbox {
   stop(): void {
     this.retry?.cancel();
     const lost = this.waiting.splice(0).filter(({ acknowledge }) => acknowledge === undefined);
-    if (!this.manager.store.stopped) lost.forEach(() => this.downlink.drop('full'));
+    if (!this.manager.stopped) lost.forEach(() => this.downlink.drop('full'));
   }
 
   private store(): void {
@@ -76,7 +74,7 @@ export class Inbox {
   }
 
   private retryLater(): void {
-    this.retry = this.manager.store.clock.after(RETRY_MS, () => {
+    this.retry = this.manager.clock.after(RETRY_MS, () => {
       this.retry = undefined;
       try {
         this.store();

@@ -19,7 +19,7 @@ export function breach(message: Message, { settings, manager }: Dialled): Reason
   const { maxMessageBytes, maxTopicBytes, maxTopicLevels } = settings.profile;
   const topic = message.topic.replace(BASIC_INGEST, '');
   const path = pathOf(message);
-  if (path.includes(manager.store.epoch) || path.length >= MAX_HOPS) {
+  if (path.includes(manager.channels.identity.epoch) || path.length >= MAX_HOPS) {
     return new ReasonError('UNKNOWN_REMOTE_Q_MGR', 'the message goes in a circle');
   }
   if (Buffer.byteLength(topic) > maxTopicBytes) {

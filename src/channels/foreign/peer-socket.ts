@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { type Clock, repeat, type Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
-import type { Manager } from '../../manager/manager.ts';
+import type { ChannelManager } from '../../manager/index.ts';
 import type { ConnectionEvents, Ending } from '../link.ts';
 import { MS_PER_BYTE } from '../send/stall-watch.ts';
 
@@ -40,7 +40,7 @@ export class PeerSocket {
 
   constructor(
     private readonly socket: Duplex,
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly handler: SocketHandler,
   ) {
     this.clock = manager.host.clock;

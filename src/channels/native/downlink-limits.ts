@@ -1,4 +1,4 @@
-import type { RouteTerms } from '../../manager/routes/rule.ts';
+import type { RouteTerms } from '../../manager/index.ts';
 import { compileSelector, compileValue } from '../../selector/selector.ts';
 
 /** For all of a gateway's routes together: the hub may evaluate each for every message. */

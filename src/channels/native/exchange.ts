@@ -1,4 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
+import type { ChannelManager } from '../../manager/index.ts';
 import type { FrameSocket } from './frame-socket.ts';
 import {
   BATCH,
@@ -22,8 +22,8 @@ interface ExchangeEvents {
 }
 
 /** What this broker says about itself, to a peer whose confirmations are in `receipts`. */
-export function introduce(manager: Manager, receipts: Receipts): Introduction {
-  const { epoch, run, runs } = manager.store;
+export function introduce(manager: ChannelManager, receipts: Receipts): Introduction {
+  const { epoch, run, runs } = manager.channels.identity;
   const { maxMessageBytes } = manager.settings;
   return { name: manager.name, epoch, run, runs, maxMessageBytes, receipt: receipts.last() };
 }
@@ -34,7 +34,7 @@ export class Exchange {
   private readonly transmitter: Transmitter;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     frames: FrameSocket,
     private readonly peer: Introduction & Source & { readonly receipts: Receipts },
     private readonly events: ExchangeEvents,
@@ -44,7 +44,8 @@ export class Exchange {
 
     const { receipt, marks, name } = peer;
     const forgot =
-      receipt?.epoch === manager.store.epoch && marks.get(receipt.stream) < receipt.sequence;
+      receipt?.epoch === manager.channels.identity.epoch &&
+      marks.get(receipt.stream) < receipt.sequence;
     if (forgot) this.reportLoss('this broker', name);
     this.receiver.invite({ forgot });
   }
@@ -85,7 +86,7 @@ export class Exchange {
   }
 
   private reportLoss(receiver: string, sender: string): void {
-    this.manager.alarms.raise(
+    this.manager.channels.alarms.raise(
       `rolled-back ${this.peer.name}`,
       `${receiver} no longer has messages that it confirmed to ${sender}: ` +
         'its store was restored from a backup, copied or damaged',

@@ -1,6 +1,5 @@
 import * as v from 'valibot';
-import type { Manager, Table } from '../../manager/manager.ts';
-import { gatewayQueueName } from '../../manager/queue/names.ts';
+import { type ChannelManager, gatewayQueueName, type Table } from '../../manager/index.ts';
 import type { Hello } from './frames.ts';
 import { Marks } from './marks.ts';
 import { Receipts } from './receipts.ts';
@@ -34,7 +33,7 @@ export class Fleet {
   private readonly byName = new Map<string, GatewayRecord[]>();
   private size = 0;
 
-  constructor(private readonly manager: Manager) {
+  constructor(private readonly manager: ChannelManager) {
     this.table = manager.table('gateway', gatewaySchema);
   }
 
@@ -60,12 +59,12 @@ export class Fleet {
     const records = this.byName.get(name) ?? [];
     const known = records.find((record) => record.epoch === epoch);
     if (known === undefined && records.length > 0) {
-      this.manager.alarms.raise(
+      this.manager.channels.alarms.raise(
         `replaced ${name}`,
         `gateway ${name} has a new store: it was reflashed or replaced, or shares its name`,
       );
     } else if (known !== undefined && known.run !== run && runs <= known.runs) {
-      this.manager.alarms.raise(
+      this.manager.channels.alarms.raise(
         `rolled-back ${name}`,
         `gateway ${name} runs from an earlier copy of its store: it was restored or cloned`,
       );
@@ -105,24 +104,15 @@ export class Fleet {
       .sort((a, b) => a.lastContact - b.lastContact);
     if (oldest === undefined) throw new Error('the hub has as many gateways as it may remember');
     this.forget(oldest);
-    if (!this.byName.has(oldest.name)) this.removeDownlink(oldest.name);
+    if (!this.byName.has(oldest.name)) this.manager.channels.forgetGateway(oldest.name);
   }
 
   /** Whether this is the latest store of a gateway that has messages queued. */
   private isAwaited(record: GatewayRecord): boolean {
-    const queue = this.manager.queues.find(gatewayQueueName(record.name));
+    const queue = this.manager.directory.queue(gatewayQueueName(record.name));
     return (
       queue !== undefined && queue.depth > 0 && this.byName.get(record.name)?.at(-1) === record
     );
-  }
-
-  private removeDownlink(name: string): void {
-    const { routes, queues } = this.manager;
-    routes.setDownlink(name, { user: undefined, clientId: name }, []);
-    const queue = queues.find(gatewayQueueName(name));
-    if (queue === undefined || queue.depth > 0) return;
-    const configured = [...routes].some(({ destinations }) => destinations.includes(queue));
-    if (!configured) queues.delete(queue);
   }
 
   private file(record: GatewayRecord): void {

@@ -1,7 +1,7 @@
 /** What the frames of the native channel say. docs/channel-protocol.md gives their order. */
 
 import * as v from 'valibot';
-import { routeTermsSchema } from '../../manager/routes/rule.ts';
+import { routeTermsSchema } from '../../manager/index.ts';
 import { bytesSchema } from '../../message/headers.ts';
 import { epochSchema, packedSchema, wholeNumbersSchema } from '../../message/packing.ts';
 import { OBJECT_NAME } from '../../schema/fields.ts';

@@ -1,14 +1,11 @@
 import type { Duplex } from 'node:stream';
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { gatewayQueueName } from '../../manager/queue/names.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
+import { type ChannelManager, gatewayQueueName, type Queue } from '../../manager/index.ts';
 import type { Peer } from '../../security/authenticator.ts';
 import type { Identity } from '../../security/policy.ts';
 import { Sender } from '../send/sender.ts';
 import { UNPACED } from '../settings.ts';
-import { downlinkQueues } from './downlink-queues.ts';
 import { Exchange, introduce } from './exchange.ts';
 import { peerKey } from './fleet.ts';
 import { type FrameHandler, FrameSocket } from './frame-socket.ts';
@@ -27,7 +24,7 @@ import type { Transmitter } from './transmitter.ts';
 
 /** A connection's hub, as the connection sees it. */
 export interface Reception {
-  readonly manager: Manager;
+  readonly manager: ChannelManager;
   /** Rejects with the reason if the gateway may not come in. */
   authenticate(hello: Hello, peer: Peer): Promise<Identity>;
   /** @throws Error with the reason if there is no room for the gateway or its routes */
@@ -56,10 +53,10 @@ export class GatewayConnection implements FrameHandler {
     private readonly hub: Reception,
     timeoutMs: number,
   ) {
-    const { host, store } = hub.manager;
+    const { host, clock } = hub.manager;
     // On the host's clock, so that the socket is still let go after the store has stopped.
     this.frames = new FrameSocket(socket, host.clock, this);
-    this.timeout = store.clock.after(timeoutMs, () => {
+    this.timeout = clock.after(timeoutMs, () => {
       this.frames.close('the introductions were not finished in time');
     });
   }
@@ -69,7 +66,8 @@ export class GatewayConnection implements FrameHandler {
     const { manager } = this.hub;
     const { transmitter, hello } = this;
     this.takesDownlink = takesDownlink;
-    const wanted = takesDownlink && transmitter && hello ? downlinkQueues(manager, hello.name) : [];
+    const wanted =
+      takesDownlink && transmitter && hello ? manager.channels.queuesFor(hello.name) : [];
     for (const [queue, sender] of this.senders) {
       if (wanted.includes(queue)) continue;
       sender.stop();
@@ -119,7 +117,7 @@ export class GatewayConnection implements FrameHandler {
       frames.close(PROBE_ACCEPTED);
       return;
     }
-    if (hello.epoch === manager.store.epoch) {
+    if (hello.epoch === manager.channels.identity.epoch) {
       throw new Error('the hub is this same broker, or runs from a copy of its store');
     }
     const marks = hub.admit(this, hello, identity);

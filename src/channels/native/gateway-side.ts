@@ -79,7 +79,7 @@ function noticeReplacement({ manager, endpoint }: Dialled, hub: Welcome): void {
   if (known === hub.epoch) return;
   epochs.put(endpoint.url, hub.epoch);
   if (known === undefined) return;
-  manager.alarms.raise(
+  manager.channels.alarms.raise(
     `replaced ${hub.name}`,
     `the hub at ${endpoint.url} has a new store; what the old one confirmed is not sent again`,
   );

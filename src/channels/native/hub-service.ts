@@ -1,8 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { type Log, throttled } from '../../host/log.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { isTransmissionQueue } from '../../manager/objects/definitions.ts';
-import { gatewayQueueName } from '../../manager/queue/names.ts';
+import { type ChannelManager, gatewayQueueName } from '../../manager/index.ts';
 import type { Authenticator, LoginFailure, Peer } from '../../security/authenticator.ts';
 import type { Identity } from '../../security/policy.ts';
 import type { HubSettings } from '../settings.ts';
@@ -46,21 +44,17 @@ export class HubService implements Reception {
   private readonly log: Log;
 
   private constructor(
-    readonly manager: Manager,
+    readonly manager: ChannelManager,
     private readonly authenticator: Authenticator,
     private readonly fleet: Fleet,
     private settings: HubSettings,
   ) {
     this.log = throttled(manager.host.log, manager.host.clock, 20);
-    manager.registry.onChange((before, after) => {
-      const isChannel = (after ?? before)?.kind === 'channel';
-      const transmits = isTransmissionQueue(before) || isTransmissionQueue(after);
-      if (isChannel || transmits) this.configure(this.settings);
-    });
+    manager.channels.onChange(() => this.configure(this.settings));
   }
 
   static async open(
-    manager: Manager,
+    manager: ChannelManager,
     authenticator: Authenticator,
     settings: HubSettings,
   ): Promise<HubService> {
@@ -85,7 +79,7 @@ export class HubService implements Reception {
   }
 
   status(): GatewayStatus[] {
-    const { timeline, host, queues } = this.manager;
+    const { timeline, host, directory } = this.manager;
     return this.fleet.latest().map(({ name, lastContact, backlog }) => {
       const visits = this.visits.get(name) ?? [];
       const newest = visits.at(-1)?.connection;
@@ -97,7 +91,7 @@ export class HubService implements Reception {
         connections: visits.length,
         address: newest?.peer.address,
         lastContactAgoMs: Math.round(agoMs),
-        queued: queues.find(gatewayQueueName(name))?.depth ?? 0,
+        queued: directory.queue(gatewayQueueName(name))?.depth ?? 0,
         backlog: newest?.frames.peerBacklog ?? backlog,
       };
     });
@@ -132,7 +126,7 @@ export class HubService implements Reception {
     this.fleet.makeRoom({ ...hello, authenticated }, this.settings.maxGateways, (other) => {
       return this.marksInUse(other) !== undefined;
     });
-    this.manager.routes.setDownlink(name, identity, hello.routes);
+    this.manager.channels.setDownlink(name, identity, hello.routes);
 
     for (const visit of earlier) visit.connection.probe();
     const record = this.fleet.arrived(hello, authenticated);
@@ -141,7 +135,7 @@ export class HubService implements Reception {
     this.forgetSharedReceipt(record);
     const { address } = connection.peer;
     this.log.info({ gateway: name, address }, 'a gateway has connected');
-    this.manager.queuing.events.channel('CHANNEL_STARTED', gatewayQueueName(name), { address });
+    this.manager.channels.events.channel('CHANNEL_STARTED', gatewayQueueName(name), { address });
     return marks;
   }
 
@@ -149,7 +143,7 @@ export class HubService implements Reception {
     const name = connection.hello?.name ?? '';
     const runs = new Set(this.visits.get(name)?.map(({ record }) => record.run));
     if (runs.size < 2) return;
-    this.manager.alarms.raise(
+    this.manager.channels.alarms.raise(
       `twins ${name}`,
       `more than one gateway is named ${name}. All their messages arrive, but only the last to ` +
         'connect gets commands. Give each a name of its own',
@@ -177,8 +171,8 @@ export class HubService implements Reception {
       visits.filter((visit) => visit !== ended),
     );
     this.log.info(fields, 'a gateway has disconnected');
-    if (this.manager.store.stopped) return;
-    this.manager.queuing.events.channel('CHANNEL_STOPPED', gatewayQueueName(name), { cause: why });
+    if (this.manager.stopped) return;
+    this.manager.channels.events.channel('CHANNEL_STOPPED', gatewayQueueName(name), { cause: why });
   }
 
   private setVisits(name: string, visits: readonly GatewaySession[]): void {

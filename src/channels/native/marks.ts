@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import type { Manager, Table } from '../../manager/manager.ts';
+import type { ChannelManager, Table } from '../../manager/index.ts';
 import { MAX_BATCHES_IN_FLIGHT } from '../send/window.ts';
 
 /** More than a peer's two senders can have in doubt. Forgetting an older stream could at worst duplicate. */
@@ -23,7 +23,7 @@ export class Marks {
   private readonly cache = new Map<string, number>();
 
   constructor(
-    manager: Manager,
+    manager: ChannelManager,
     private readonly peer: string,
   ) {
     this.lists = manager.table('streams', streamsSchema);

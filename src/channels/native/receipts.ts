@@ -1,6 +1,5 @@
 import * as v from 'valibot';
-import type { Manager, Table } from '../../manager/manager.ts';
-import { FORWARDED_MS } from '../../manager/queue/queue.ts';
+import { type ChannelManager, FORWARDED_MS, type Table } from '../../manager/index.ts';
 import { type Receipt, receiptSchema } from './frames.ts';
 
 const recordSchema = v.object({
@@ -14,7 +13,7 @@ export class Receipts {
   private readonly table: Table<v.InferOutput<typeof recordSchema>>;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly peer: string,
   ) {
     this.table = manager.table('receipt', recordSchema);

@@ -1,7 +1,6 @@
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
-import type { Manager } from '../../manager/manager.ts';
-import type { Producer } from '../../manager/putting/plan.ts';
+import type { ChannelManager, Producer } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { type Packed, unpack } from '../../message/packing.ts';
 import { MAX_BATCHES_IN_FLIGHT } from '../send/window.ts';
@@ -33,7 +32,7 @@ export class Receiver {
   private unconfirmed = 0;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly frames: FrameSocket,
     private readonly source: Source,
   ) {}
@@ -90,7 +89,7 @@ export class Receiver {
     try {
       for (const item of batch) {
         if (item.sequence <= mark) continue;
-        const refusal = this.manager.arrivals.accept(item.message, producer);
+        const refusal = this.manager.channels.arrivals.accept(item.message, producer);
         if (refusal !== undefined) return { item, why: refusal.message };
         mark = item.sequence;
       }
@@ -102,7 +101,7 @@ export class Receiver {
 
   /** Keeps the one refused message to try with, so that nothing is sent again until it fits. */
   private retryLater(stream: string, item: Numbered): void {
-    this.retry = this.manager.store.clock.after(this.retryMs, () => {
+    this.retry = this.manager.clock.after(this.retryMs, () => {
       this.retryMs = Math.min(LONGEST_RETRY_MS, this.retryMs * 2);
       try {
         if (this.store(stream, [item]) === undefined) this.invite();

@@ -1,6 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import type { Claim } from '../../manager/queue/reading/claim.ts';
+import type { ChannelManager, Claim, Queue } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { pack } from '../../message/packing.ts';
 import { ReasonError } from '../../message/reason.ts';
@@ -30,7 +28,7 @@ export class Transmitter {
   private unconfirmed: Unconfirmed[] = [];
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly frames: FrameSocket,
     private readonly peer: Introduction,
     private readonly receipts: Receipts,

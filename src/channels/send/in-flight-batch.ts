@@ -1,4 +1,4 @@
-import type { Claim } from '../../manager/queue/reading/claim.ts';
+import type { Claim } from '../../manager/index.ts';
 
 /** A batch that awaits its answers. Its messages are no longer in memory. */
 export class InFlightBatch {

@@ -1,8 +1,12 @@
 import { type Clock, Deadline } from '../../host/clock.ts';
-import type { Manager } from '../../manager/manager.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import { type Claim, keyOf, type Position } from '../../manager/queue/reading/claim.ts';
-import type { Cursor } from '../../manager/queue/reading/cursor.ts';
+import {
+  type ChannelManager,
+  type Claim,
+  type Cursor,
+  keyOf,
+  type Position,
+  type Queue,
+} from '../../manager/index.ts';
 import { LOWEST_PRIORITY, type Message } from '../../message/message.ts';
 import type { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
@@ -70,16 +74,16 @@ export class Sender {
   private stopped = false;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ChannelManager,
     private readonly queue: Queue,
     private readonly link: Link,
     private readonly options: SenderOptions,
   ) {
-    this.clock = manager.store.clock;
+    this.clock = manager.clock;
     const onStalled = (): void => options.onStalled?.('messages are not being confirmed');
     this.stallWatch = new StallWatch(this.clock, onStalled, options.ackTimeoutMs);
     this.nextTurn = new Deadline(this.clock, () => this.takeTurn());
-    this.cursor = queue.open({ onReady: () => this.takeTurn() });
+    this.cursor = queue.lease(() => this.takeTurn());
     this.refusals = new Refusals(options.refusals ?? new RefusalRecord(), {
       clock: this.clock,
       cursor: this.cursor,
@@ -291,6 +295,6 @@ export class Sender {
   }
 
   private deadLetter(claim: Claim, message: Message, cause: ReasonError): void {
-    this.manager.arrivals.deadLetter(claim, message, cause, this.queue);
+    this.manager.channels.arrivals.deadLetter(claim, message, cause, this.queue);
   }
 }

@@ -2,9 +2,9 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Broker } from '../../broker/broker.ts';
 import type { Patient } from '../../host/watchdog.ts';
+import type { Manager } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { writeSynced } from '../../store/durable-files.ts';
-import type { Store } from '../../store/store.ts';
 
 const PROBE_FILE = 'probe';
 
@@ -19,12 +19,12 @@ export class BrokerHealth implements Patient {
   }
 
   get recovering(): boolean {
-    return this.openStore() === undefined;
+    return this.openManager() === undefined;
   }
 
   /** It waits as an acknowledgement would, so an idle broker still writes nothing. */
   probe(): Promise<void> {
-    return this.openStore()?.synced() ?? this.probeWithoutStore();
+    return this.openManager()?.synced() ?? this.probeWithoutStore();
   }
 
   private async probeWithoutStore(): Promise<void> {
@@ -37,9 +37,9 @@ export class BrokerHealth implements Patient {
     }
   }
 
-  private openStore(): Store | undefined {
+  private openManager(): Manager | undefined {
     try {
-      return this.broker?.manager().store;
+      return this.broker?.manager();
     } catch (error) {
       if (error instanceof ReasonError) return undefined;
       throw error;

@@ -45,7 +45,7 @@ export class AmqpService implements Service {
     for (const connection of this.connections) connection.close(cause);
 
     // If the store has failed, the replies that were waiting for it are never sent.
-    await this.context.manager.store.synced().catch(() => undefined);
+    await this.context.manager.synced().catch(() => undefined);
     for (const connection of this.connections) connection.hangUp();
     if (this.connections.size === 0) return;
     await new Promise<void>((resolve) => (this.onLastClosed = resolve));

@@ -81,7 +81,7 @@ export class Connection implements Watched {
       this.client?.end(isStopping ? 'stopped' : 'lost');
     } catch (error) {
       // Links left half way could hold messages for ever, so the broker rebuilds from disk.
-      manager.store.fail(error);
+      manager.fail(error);
     }
     this.output.flushAll();
     if (this.client === undefined) this.hangUp();
@@ -184,7 +184,7 @@ export class Connection implements Watched {
       this.close(error);
       return;
     }
-    if (!this.context.manager.store.stopped) {
+    if (!this.context.manager.stopped) {
       const fields = { ...this.client?.identity, error: describeError(error) };
       this.context.log.error(fields, 'an AMQP connection met an internal error');
     }

@@ -1,6 +1,6 @@
 /** Which queue or topic an address means. */
 
-import type { Manager } from '../../manager/manager.ts';
+import type { ClientManager } from '../../manager/index.ts';
 import type { Headers } from '../../message/headers.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { topicProblem } from '../../message/topic.ts';
@@ -17,7 +17,10 @@ type Kind = Destination['kind'];
 /** The first values of the annotations in which Qpid JMS says what an address is. */
 const JMS_KINDS: readonly Kind[] = ['queue', 'topic'];
 
-export function destinationOf(manager: Manager, { address, capabilities }: Terminus): Destination {
+export function destinationOf(
+  manager: ClientManager,
+  { address, capabilities }: Terminus,
+): Destination {
   if (!address) throw new AmqpError(Condition.INVALID_FIELD, 'there is no address');
   if (capabilities?.includes('topic')) return resolve(manager, address, 'topic');
   const isQueue = capabilities?.some((name) => name === 'queue' || name === 'temporary-queue');
@@ -25,13 +28,13 @@ export function destinationOf(manager: Manager, { address, capabilities }: Termi
 }
 
 /** For the anonymous relay, where each message has its own address. */
-export function relayedDestination(manager: Manager, sections: Sections): Destination {
+export function relayedDestination(manager: ClientManager, sections: Sections): Destination {
   const to = sections.properties?.to;
   if (to) return resolve(manager, to, annotatedKind(sections, 'x-opt-jms-dest'));
   throw new AmqpError(Condition.INVALID_FIELD, 'a message on a link with no target needs a "to"');
 }
 
-export function replyHeaders(manager: Manager, address: string, sections: Sections): Headers {
+export function replyHeaders(manager: ClientManager, address: string, sections: Sections): Headers {
   const destination = resolve(manager, address, annotatedKind(sections, 'x-opt-jms-reply-to'));
   if (destination.kind === 'topic') return { replyTopic: destination.topic };
   const replyTo = destination.address;
@@ -43,10 +46,13 @@ export function replyHeaders(manager: Manager, address: string, sections: Sectio
  * Refuses at once a link on which every message would be refused. Each is still checked.
  * @throws ReasonError
  */
-export function checkTarget(manager: Manager, destination: Destination, identity: Identity): void {
+export function checkTarget(
+  manager: ClientManager,
+  destination: Destination,
+  identity: Identity,
+): void {
   if (destination.kind === 'queue') {
-    manager.addressing.authorise(destination.address, { identity });
-    manager.resolver.resolve(destination.address);
+    manager.producers.open(destination.address, { identity });
     return;
   }
   const problem = topicProblem(destination.topic);
@@ -58,11 +64,11 @@ export function checkTarget(manager: Manager, destination: Destination, identity
   }
 }
 
-function resolve(manager: Manager, name: string, stated: Kind | undefined): Destination {
+function resolve(manager: ClientManager, name: string, stated: Kind | undefined): Destination {
   const explicit = parseAddress(name);
   if (explicit !== undefined) return explicit;
   // A late reply to a queue that has gone must be refused, and not published.
-  const isQueue = isReplyQueueName(name) || manager.resolver.queueObject(name) !== undefined;
+  const isQueue = isReplyQueueName(name) || manager.directory.queueDefinition(name) !== undefined;
   const kind = stated ?? (isQueue ? 'queue' : 'topic');
   return kind === 'queue' ? { kind, address: { queue: name } } : { kind, topic: name };
 }

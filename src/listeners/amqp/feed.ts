@@ -1,4 +1,4 @@
-import type { QueueHandle } from '../../manager/getting/handle.ts';
+import type { QueueHandle } from '../../manager/index.ts';
 import { AmqpError, Condition } from '../../wire/amqp/amqp-error.ts';
 import type { Attach } from '../../wire/amqp/performatives.ts';
 import { selectorIn, selectorFilter } from '../../wire/amqp/selector-filter.ts';
@@ -30,14 +30,14 @@ export function openFeed(attach: Attach, conversation: Conversation, holder: Hol
     return context.subscriptions.open(wanted, holder);
   }
   const { queue, queueManager } = destination.address;
-  if (context.manager.resolver.isHere(queueManager)) return openQueue(queue, source, conversation);
+  if (context.manager.directory.isHere(queueManager)) return openQueue(queue, source, conversation);
   throw new AmqpError(Condition.NOT_ALLOWED, 'a queue at another queue manager cannot be read');
 }
 
 function openQueue(name: string, source: Source, conversation: Conversation): Feed {
   const { context, identity, replyQueues } = conversation;
   const browses = source.distributionMode === 'copy';
-  const handle = context.manager.openQueue(name, {
+  const handle = context.manager.consumers.handles.open(name, {
     identity: replyQueues.owns(name) ? undefined : identity,
     access: browses ? 'browse' : undefined,
     selector: selectorIn(source.filter),

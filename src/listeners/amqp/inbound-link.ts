@@ -1,5 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
-import type { Producer } from '../../manager/putting/plan.ts';
+import type { ClientManager, Producer } from '../../manager/index.ts';
 import type { Destination } from '../../wire/amqp/address.ts';
 import { AmqpError, Condition, type Fault } from '../../wire/amqp/amqp-error.ts';
 import { Assembly, type Delivery } from '../../wire/amqp/assembly.ts';
@@ -17,7 +16,7 @@ import type { ReplyQueue } from './reply-queues.ts';
 export class InboundLink implements Link {
   readonly answer: Attach;
 
-  private readonly manager: Manager;
+  private readonly manager: ClientManager;
   private readonly producer: Producer;
   /** Absent on the anonymous relay. */
   private readonly destination: Destination | undefined;
@@ -126,15 +125,15 @@ export class InboundLink implements Link {
       settled,
       replyHeaders: (address) => replyHeaders(manager, address, sections),
     });
-    if (destination.kind === 'topic') manager.publish(draft, producer);
-    else manager.put(destination.address, draft, producer);
+    if (destination.kind === 'topic') manager.producers.publish(draft, producer);
+    else manager.producers.put(destination.address, draft, producer);
   }
 
   /** The manager counts what it refuses. What never got that far is counted here. */
   private refusal(error: unknown): Fault {
     if (error instanceof AmqpError) {
       const isTooBig = error.condition === Condition.MESSAGE_SIZE_EXCEEDED;
-      this.manager.ledger.refused(isTooBig ? 'MSG_TOO_BIG_FOR_Q_MGR' : 'OPTIONS_ERROR');
+      this.manager.producers.countRefused(isTooBig ? 'MSG_TOO_BIG_FOR_Q_MGR' : 'OPTIONS_ERROR');
     }
     return faultFor(error);
   }

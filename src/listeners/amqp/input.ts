@@ -1,4 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
+import type { ClientManager } from '../../manager/index.ts';
 import { type Frame, FrameReader } from '../../wire/amqp/frames.ts';
 import { MAX_FRAME_BYTES } from './limits.ts';
 
@@ -10,7 +10,7 @@ export class Input {
   private synced = false;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ClientManager,
     private readonly onReady: () => void,
   ) {}
 

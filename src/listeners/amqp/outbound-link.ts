@@ -1,5 +1,4 @@
-import type { Claim } from '../../manager/queue/reading/claim.ts';
-import type { Cursor } from '../../manager/queue/reading/cursor.ts';
+import type { Claim, Cursor } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { Condition } from '../../wire/amqp/amqp-error.ts';
 import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';
@@ -155,7 +154,7 @@ export class OutboundLink implements Link, Sender, Holder {
 
   /** A subscriber's copy is dropped and counted. On a queue it stays, for a consumer that can take it. */
   private passOverLarge(bytes: number): boolean {
-    if (this.feed.handle.queue.kind === 'subscription') {
+    if (this.feed.handle.queue.usage === 'subscription') {
       this.cursor.claim().remove('tooLarge');
       return true;
     }

@@ -1,4 +1,4 @@
-import type { Claim } from '../../manager/queue/reading/claim.ts';
+import type { Claim } from '../../manager/index.ts';
 import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';
 import type { Disposition, Transfer } from '../../wire/amqp/performatives.ts';
 import { serialAfter, type SessionWindow } from '../../wire/amqp/session-window.ts';

@@ -1,6 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import type { Claim, Position } from '../../manager/queue/reading/claim.ts';
+import type { Claim, ClientManager, Position, Queue } from '../../manager/index.ts';
 import { HIGHEST_PRIORITY } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Fault } from '../../wire/amqp/amqp-error.ts';
@@ -15,7 +13,7 @@ export class Outcomes {
   private readonly undeliverable = new Set<number>();
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ClientManager,
     private readonly queue: Queue,
   ) {}
 
@@ -44,7 +42,7 @@ export class Outcomes {
 
   private reject(claim: Claim, error: Fault | undefined): void {
     const { queue } = this;
-    const { dispatcher } = this.manager.queuing;
+    const { rejects } = this.manager.consumers;
     // A copy that was never meant to outlast its link is not worth keeping for good.
     if (!queue.durable) {
       claim.remove('rejected');
@@ -52,7 +50,7 @@ export class Outcomes {
     }
     this.keepAway(claim);
     claim.release();
-    if (queue === dispatcher.deadLetters) return;
+    if (queue === rejects.deadLetters) return;
 
     // A claim does not hold its message, which may have to be read again.
     queue.readers.fetch(claim, (fetched) => {
@@ -60,7 +58,7 @@ export class Outcomes {
       this.undeliverable.delete(keyOf(claim));
       const text = `an AMQP consumer rejected it${error ? `: ${forLog(error)}` : ''}`;
       const cause = new ReasonError('BACKED_OUT', text);
-      dispatcher.deadLetter(fetched.claim, fetched.message, cause, { queue: queue.name });
+      rejects.deadLetter(fetched.claim, fetched.message, cause, { queue: queue.name });
     });
   }
 

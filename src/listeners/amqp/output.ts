@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Manager } from '../../manager/manager.ts';
+import type { ClientManager } from '../../manager/index.ts';
 import { FrameWriter } from '../../wire/amqp/frames.ts';
 import type { Performative } from '../../wire/amqp/performatives.ts';
 
@@ -23,7 +23,7 @@ export class Output {
 
   constructor(
     private readonly socket: Duplex,
-    private readonly manager: Manager,
+    private readonly manager: ClientManager,
     /** Called when a batch has left. */
     private readonly onRoom: () => void,
   ) {}

@@ -1,6 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
-import { DEFAULT_MODEL_QUEUE, destinationNamed } from '../../manager/queue/names.ts';
-import type { Subscription } from '../../manager/topics/subscription.ts';
+import { type ClientManager, DEFAULT_MODEL_QUEUE } from '../../manager/index.ts';
 import type { Identity } from '../../security/policy.ts';
 
 const PREFIX = 'AMQP.';
@@ -25,7 +23,7 @@ export class ReplyQueues {
   private readonly names = new Set<string>();
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ClientManager,
     private readonly identity: Identity,
   ) {}
 
@@ -37,21 +35,19 @@ export class ReplyQueues {
   /** @throws ReasonError */
   create(): ReplyQueue {
     const { manager, identity, names } = this;
-    const definition = manager.dynamicQueues.create(DEFAULT_MODEL_QUEUE, `${PREFIX}*`, identity);
+    const definition = manager.consumers.dynamicQueues.create(
+      DEFAULT_MODEL_QUEUE,
+      `${PREFIX}*`,
+      identity,
+    );
     const { name } = definition;
-    const queue = manager.queues.ensure(destinationNamed(name));
-    const subscription: Subscription = {
-      subscriber: { queue, identity, trusted: true, subscriptions: new Map() },
-      request: { filter: replyTopicOf(name), qos: 1 },
-      selector: undefined,
-    };
-    manager.subscribers.index.add(subscription);
+    const detach = manager.consumers.subscribers.attach(name, identity, replyTopicOf(name));
     names.add(name);
 
     const release = (): void => {
       names.delete(name);
-      manager.subscribers.index.remove(subscription);
-      manager.dynamicQueues.release(definition);
+      detach();
+      manager.consumers.dynamicQueues.release(definition);
     };
     return { name, release };
   }

@@ -161,7 +161,7 @@ export class Session implements LinkOwner {
         'a transfer came from the receiving end of a link',
       );
     } else if (!transfer.more && !transfer.aborted) {
-      this.conversation.context.manager.ledger.refused('HOBJ_ERROR');
+      this.conversation.context.manager.producers.countRefused('HOBJ_ERROR');
     }
   }
 

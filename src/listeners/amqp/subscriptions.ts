@@ -1,5 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
-import type { Subscriber, SubscriptionRequest } from '../../manager/topics/subscription.ts';
+import type { ClientManager, Subscriber, SubscriptionRequest } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Identity } from '../../security/policy.ts';
 import { filterFor, selectorIn } from '../../wire/amqp/selector-filter.ts';
@@ -36,7 +35,7 @@ interface Use {
 export class Subscriptions {
   private readonly inUse = new Map<Subscriber, Use>();
 
-  constructor(private readonly manager: Manager) {}
+  constructor(private readonly manager: ClientManager) {}
 
   /** @throws AmqpError or ReasonError, and then nothing has changed */
   open({ linkName, source, topic, identity }: Wanted, holder: Holder): Feed {
@@ -55,7 +54,7 @@ export class Subscriptions {
       qos: 1,
     };
 
-    const known = this.manager.subscribers.find(name);
+    const known = this.manager.consumers.subscribers.find(name);
     const subscriber = known
       ? this.rejoin(known, request, shared)
       : this.create(name, identity, request, durable);
@@ -69,7 +68,7 @@ export class Subscriptions {
   resume(linkName: string, identity: Identity, holder: Holder): Feed {
     const global = linkName.endsWith('|global');
     const own = global ? sharedName(linkName) : linkName;
-    const subscriber = this.manager.subscribers.find(
+    const subscriber = this.manager.consumers.subscribers.find(
       subscriberName(own, identity, { durable: true, global }),
     );
     const request = subscriber?.subscriptions.get(KEY)?.request;
@@ -93,7 +92,7 @@ export class Subscriptions {
     request: SubscriptionRequest,
     durable: boolean,
   ): Subscriber {
-    const { subscribers } = this.manager;
+    const { subscribers } = this.manager.consumers;
     if (durable && this.countDurable() >= MAX_DURABLE) {
       const text = `the broker keeps at most ${MAX_DURABLE} durable AMQP subscriptions`;
       throw new ReasonError('HANDLE_NOT_AVAILABLE', text);
@@ -110,7 +109,7 @@ export class Subscriptions {
 
   /** With another topic or selector it starts afresh, as in JMS. */
   private rejoin(known: Subscriber, request: SubscriptionRequest, shared: boolean): Subscriber {
-    const { subscribers } = this.manager;
+    const { subscribers } = this.manager.consumers;
     const before = known.subscriptions.get(KEY)?.request ?? request;
     const isSame = before.filter === request.filter && before.selector === request.selector;
     const use = this.inUse.get(known);
@@ -130,7 +129,7 @@ export class Subscriptions {
     const use = this.inUse.get(subscriber) ?? { shared, holders: new Set<Holder>() };
     use.holders.add(holder);
     this.inUse.set(subscriber, use);
-    const handle = this.manager.queuing.handles.openOwn(queue);
+    const handle = this.manager.consumers.handles.openOwn(queue);
 
     const close = (ending: Ending): void => {
       handle.close();
@@ -138,13 +137,13 @@ export class Subscriptions {
       if (use.holders.size > 0) return;
       this.inUse.delete(subscriber);
       const isOver = ending === 'closed' || !queue.durable;
-      if (isOver && !queue.deleted) this.manager.subscribers.delete(subscriber);
+      if (isOver && !queue.deleted) this.manager.consumers.subscribers.delete(subscriber);
     };
     return { handle, source, close };
   }
 
   private countDurable(): number {
-    const all = [...this.manager.subscribers];
+    const all = [...this.manager.consumers.subscribers];
     return all.filter(({ queue }) => queue.name.startsWith(DURABLE_PREFIX)).length;
   }
 }

@@ -1,6 +1,6 @@
 import type { Clock } from '../../host/clock.ts';
 import type { Log } from '../../host/log.ts';
-import type { Manager } from '../../manager/manager.ts';
+import type { ClientManager } from '../../manager/index.ts';
 import type { Records } from './sessions/records.ts';
 import type { WillBudget } from './sessions/will-budget.ts';
 import type { MqttSettings } from './settings.ts';
@@ -15,7 +15,7 @@ export interface Traffic {
 
 /** What all the connections and sessions of one service share. */
 export interface Context {
-  readonly manager: Manager;
+  readonly manager: ClientManager;
   readonly clock: Clock;
   /** Throttled, since clients cause nearly all that is logged here. */
   readonly log: Log;

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { throttled } from '../../host/log.ts';
-import type { Manager } from '../../manager/manager.ts';
+import type { ClientManager } from '../../manager/index.ts';
 import type { Authenticator, Peer } from '../../security/authenticator.ts';
 import { MqttError } from '../../wire/mqtt/mqtt-error.ts';
 import { ReasonCode } from '../../wire/mqtt/reason-codes.ts';
@@ -46,7 +46,7 @@ export class MqttService implements Service {
 
   /** Takes up the stored sessions, and publishes the wills that are due. */
   static async open(
-    manager: Manager,
+    manager: ClientManager,
     authenticator: Authenticator,
     settings: MqttSettings,
   ): Promise<MqttService> {
@@ -118,7 +118,7 @@ export class MqttService implements Service {
     for (const connection of this.connections) connection.close(cause);
 
     // If the store has failed, the replies that were waiting for it are never sent.
-    await this.context.manager.store.synced().catch(() => undefined);
+    await this.context.manager.synced().catch(() => undefined);
     for (const connection of this.connections) connection.hangUp();
     if (this.connections.size === 0) return;
     await new Promise<void>((resolve) => (this.onLastClosed = resolve));

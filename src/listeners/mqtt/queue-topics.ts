@@ -1,8 +1,6 @@
 /** `$queue/NAME` and `$queue/NAME@MANAGER`: how MQTT, which has only topics, names a queue. */
 
-import type { Manager } from '../../manager/manager.ts';
-import { nameForRules } from '../../manager/putting/addressing.ts';
-import type { Producer } from '../../manager/putting/plan.ts';
+import type { ClientManager, Producer } from '../../manager/index.ts';
 import { parseQueueAddress, type QueueAddress, withHeaders } from '../../message/headers.ts';
 import { type Draft, type Message, messageId } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
@@ -21,38 +19,37 @@ export function isQueueTopic(topic: string): boolean {
  * Publishes a draft, or puts it if its topic names a queue. Returns whether anything took it.
  * @throws ReasonError
  */
-export function publishOrPut(manager: Manager, given: Draft, producer: Producer): boolean {
+export function publishOrPut(manager: ClientManager, given: Draft, producer: Producer): boolean {
   const draft = withReplyQueue(given);
-  if (!draft.topic.startsWith('$')) return manager.publish(draft, producer);
+  if (!draft.topic.startsWith('$')) return manager.producers.publish(draft, producer).taken;
   if (BRIDGE_STATE.test(draft.topic)) {
     // It is not published, as it could pass for the state of one of our upstreams.
-    manager.ledger.received();
-    manager.ledger.settle('discarded');
+    manager.producers.countDiscarded();
     return false;
   }
-  if (!isQueueTopic(draft.topic)) return manager.publish(draft, producer);
+  if (!isQueueTopic(draft.topic)) return manager.producers.publish(draft, producer).taken;
   const address = addressIn(draft.topic);
   if (address === undefined) {
-    manager.ledger.refused('TOPIC_STRING_ERROR');
+    manager.producers.countRefused('TOPIC_STRING_ERROR');
     throw badName();
   }
-  manager.put(address, draft, producer);
+  manager.producers.put(address, draft, producer);
   return true;
 }
 
-export function mayPublish(manager: Manager, identity: Identity, topic: string): boolean {
+export function mayPublish(manager: ClientManager, identity: Identity, topic: string): boolean {
   const { policy } = manager.settings;
   if (topic.startsWith('$SYS/')) return BRIDGE_STATE.test(topic);
   if (!isQueueTopic(topic)) return policy.allows(identity, 'publish', topic);
   const address = addressIn(topic);
-  return !!address && policy.allows(identity, 'put', nameForRules(address, manager.resolver));
+  return !!address && policy.allows(identity, 'put', manager.directory.nameForRules(address));
 }
 
 /** @throws ReasonError */
-export function queueToRead({ resolver }: Manager, filter: string): string {
+export function queueToRead({ directory }: ClientManager, filter: string): string {
   const address = addressIn(filter);
   if (address === undefined) throw badName();
-  if (resolver.isHere(address.queueManager)) return address.queue;
+  if (directory.isHere(address.queueManager)) return address.queue;
   throw new ReasonError('TOPIC_STRING_ERROR', 'a queue at another queue manager cannot be read');
 }
 
@@ -77,11 +74,11 @@ export function asPublication(message: Message, { queue, qos, id }: QueueSubscri
  * Gives a message's reply queue as its response topic. An MQTT responder echoes the correlation
  * data, and an MQ requester that gave none expects its message's id back.
  */
-export function withReplyTopic({ resolver }: Manager, message: Message): Message {
+export function withReplyTopic({ directory }: ClientManager, message: Message): Message {
   const { headers } = message;
   if (headers.replyTo === undefined) return message;
   const { queue, queueManager = '' } = headers.replyTo;
-  const replyTopic = PREFIX + (resolver.isHere(queueManager) ? queue : `${queue}@${queueManager}`);
+  const replyTopic = PREFIX + (directory.isHere(queueManager) ? queue : `${queue}@${queueManager}`);
   const correlationId = headers.correlationId ?? Buffer.from(messageId(message), 'hex');
   return { ...message, headers: { ...headers, replyTopic, correlationId } };
 }

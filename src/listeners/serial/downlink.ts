@@ -1,10 +1,7 @@
 import { createHash } from 'node:crypto';
 import * as v from 'valibot';
 import { Deadline } from '../../host/clock.ts';
-import type { Outcome } from '../../manager/accounts/ledger.ts';
-import type { Table } from '../../manager/manager.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import type { Cursor } from '../../manager/queue/reading/cursor.ts';
+import type { Cursor, Outcome, Queue, Table } from '../../manager/index.ts';
 import { HIGHEST_PRIORITY, LOWEST_PRIORITY, type Message } from '../../message/message.ts';
 import { encodeCommand } from '../../wire/serial/bodies.ts';
 import {
@@ -85,7 +82,7 @@ export class Downlink {
   }
 
   private offer(): void {
-    if (this.context.manager.store.stopped) return;
+    if (this.context.manager.stopped) return;
     this.state = 'idle';
     const command = this.inFlight();
     if (command !== undefined && this.sentId !== undefined && this.sentId !== this.idOf(command)) {

@@ -30,14 +30,14 @@ export class FramedMode {
   ) {
     const { manager, settings } = context;
     this.uplink = new Uplink(context);
-    const subscriber = manager.subscribers.find(commandQueueName(settings));
+    const subscriber = manager.consumers.subscribers.find(commandQueueName(settings));
     if (subscriber !== undefined && settings.commands.length > 0) {
       this.downlink = new Downlink(context, subscriber.queue, (frame) => this.send(frame));
     }
   }
 
   receive(chunk: Buffer): void {
-    if (this.context.manager.store.stopped) return;
+    if (this.context.manager.stopped) return;
     for (const piece of this.splitter.split(chunk)) {
       if (piece === TOO_LONG) this.reject('tooLong');
       else if (piece.length > 0) this.handle(decodeFrame(piece));

@@ -1,8 +1,7 @@
 /** What becomes of a port's input: it is published, refused or discarded, and always counted. */
 
 import type { Log } from '../../host/log.ts';
-import { increase } from '../../manager/accounts/ledger.ts';
-import type { Manager } from '../../manager/manager.ts';
+import { type ClientManager, increase } from '../../manager/index.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import type { Reading } from '../../wire/serial/reading.ts';
 import type { SerialSettings } from './settings.ts';
@@ -12,7 +11,7 @@ import { commandQueueName } from './subscriptions.ts';
 const MAX_LOGGED_BYTES = 80;
 
 export interface PortContext {
-  readonly manager: Manager;
+  readonly manager: ClientManager;
   readonly settings: SerialSettings;
   readonly status: SerialStatus;
   readonly log: Log;
@@ -25,7 +24,7 @@ export function publish(context: PortContext, reading: Reading): Reason | undefi
   const qos = settings.mode === 'framed' ? 2 : 1;
   const producer = { identity: settings.identity, replyQueue: commandQueueName(settings) };
   try {
-    manager.publish({ ...reading, topic, qos }, producer);
+    manager.producers.publish({ ...reading, topic, qos }, producer);
   } catch (error) {
     if (!(error instanceof ReasonError)) throw error;
     const { reason, message: detail } = error;

@@ -1,7 +1,7 @@
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import { type Log, throttled } from '../../host/log.ts';
-import type { Manager } from '../../manager/manager.ts';
+import type { ClientManager } from '../../manager/index.ts';
 import type { Device } from './device.ts';
 import type { SerialSettings } from './settings.ts';
 import { initialStatus, type SerialStatus } from './status.ts';
@@ -22,7 +22,7 @@ export class Port {
 
   /** It waits for `released`, since the port that it replaces may have the device locked. */
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ClientManager,
     readonly settings: SerialSettings,
     private readonly dataDirectory: string,
     released: Promise<void>,

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Manager } from '../../manager/manager.ts';
+import type { ClientManager } from '../../manager/index.ts';
 import { Port } from './port.ts';
 import type { SerialSettings } from './settings.ts';
 import type { SerialStatus } from './status.ts';
@@ -14,7 +14,7 @@ export class SerialPorts {
   private released = Promise.resolve();
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: ClientManager,
     private readonly dataDirectory: string,
   ) {}
 

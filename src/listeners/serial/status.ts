@@ -1,4 +1,4 @@
-import type { Counts } from '../../manager/accounts/ledger.ts';
+import type { Counts } from '../../manager/index.ts';
 import type { SerialSettings } from './settings.ts';
 
 /** The counts are since the port was configured. */

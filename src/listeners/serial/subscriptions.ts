@@ -1,7 +1,6 @@
 /** The durable subscriptions that gather each port's commands, whether it is plugged in or not. */
 
-import type { Manager } from '../../manager/manager.ts';
-import type { Subscriber } from '../../manager/topics/subscription.ts';
+import type { ClientManager, Subscriber } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { SerialSettings } from './settings.ts';
 
@@ -12,8 +11,8 @@ export function commandQueueName({ name }: SerialSettings): string {
 }
 
 /** A port that no longer takes commands is sent no more, but keeps those that it has queued. */
-export function subscribePorts(manager: Manager, ports: readonly SerialSettings[]): void {
-  const { subscribers } = manager;
+export function subscribePorts(manager: ClientManager, ports: readonly SerialSettings[]): void {
+  const { subscribers } = manager.consumers;
   const takers = ports.filter(({ commands }) => commands.length > 0);
 
   for (const subscriber of subscribers) {
@@ -28,11 +27,15 @@ export function subscribePorts(manager: Manager, ports: readonly SerialSettings[
   for (const port of takers) subscribe(manager, port);
 }
 
-function subscribe(manager: Manager, port: SerialSettings): void {
+function subscribe(manager: ClientManager, port: SerialSettings): void {
   const subscriber = subscriberFor(manager, port);
   for (const filter of port.commands) {
     try {
-      manager.subscribers.subscribe(subscriber, filter, { filter, qos: 2, noLocal: true });
+      manager.consumers.subscribers.subscribe(subscriber, filter, {
+        filter,
+        qos: 2,
+        noLocal: true,
+      });
     } catch (error) {
       if (!(error instanceof ReasonError)) throw error;
       const fields = { port: port.name, filter, reason: error.reason, detail: error.message };
@@ -41,7 +44,8 @@ function subscribe(manager: Manager, port: SerialSettings): void {
   }
 }
 
-function subscriberFor({ subscribers, host }: Manager, port: SerialSettings): Subscriber {
+function subscriberFor({ consumers, host }: ClientManager, port: SerialSettings): Subscriber {
+  const { subscribers } = consumers;
   const name = commandQueueName(port);
   const known = subscribers.find(name);
   if (known !== undefined) {

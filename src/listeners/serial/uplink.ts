@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import type { Table } from '../../manager/manager.ts';
+import type { Table } from '../../manager/index.ts';
 import type { Reason } from '../../message/reason.ts';
 import { decodePublish } from '../../wire/serial/bodies.ts';
 import { type Frame, Result } from '../../wire/serial/frames.ts';

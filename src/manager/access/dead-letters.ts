@@ -1,9 +1,8 @@
-/** What an operator can do with the dead-letter queue, from the command line or the console. */
-
 import { type Message, messageId } from '../../message/message.ts';
 import { ReasonError, reasonName } from '../../message/reason.ts';
 import { increase } from '../accounts/ledger.ts';
-import type { Manager } from '../manager.ts';
+import type { Parts } from '../parts.ts';
+import type { Queue } from '../queue/queue.ts';
 import type { Cursor } from '../queue/reading/cursor.ts';
 
 const PREVIEW_BYTES = 100;
@@ -56,82 +55,81 @@ export function fitsPattern(pattern: string, name: string): boolean {
   return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
 }
 
-export async function listDeadLetters(
-  manager: Manager,
-  choice: DeadLetterChoice,
-  limit: number,
-): Promise<DeadLetterListing> {
-  const letters: DeadLetter[] = [];
-  await visitChosen(manager, choice, (message, cursor) => {
-    cursor.skip();
-    return letters.push(describe(message)) > limit ? 'stop' : 'continue';
-  });
-  const { name, depth } = manager.queuing.dispatcher.deadLetters;
-  return { queue: name, depth, letters: letters.slice(0, limit), more: letters.length > limit };
-}
+/** What an operator can do with the dead-letter queue, from the command line or the console. */
+export class DeadLetters {
+  constructor(private readonly parts: Parts) {}
 
-/** Sends each where it was bound. One that still cannot go stays as it was. */
-export async function retryDeadLetters(
-  manager: Manager,
-  choice: DeadLetterChoice,
-): Promise<RetryResult> {
-  const reasons: RetryResult['reasons'] = {};
-  const failures: RetryResult['failures'] = [];
-  let retried = 0;
-  let failed = 0;
-  await visitChosen(manager, choice, (message, cursor) => {
-    const move = manager.queuing.dispatcher.prepareRetry(message);
-    if (!(move instanceof ReasonError)) {
-      move(cursor.claim());
-      retried += 1;
-      return 'continue';
-    }
-    cursor.skip();
-    failed += 1;
-    increase(reasons, move.reason);
-    if (failures.length < MAX_FAILURES_LISTED) {
-      const { id, destination } = describe(message);
-      failures.push({ id, destination, reason: move.reason, detail: shortened(move.message) });
-    }
-    return 'continue';
-  });
-  return { retried, failed, reasons, failures };
-}
+  get queue(): Queue {
+    return this.parts.dispatcher.deadLetters;
+  }
 
-/** Returns how many there were. They are counted as discarded. */
-export async function discardDeadLetters(
-  manager: Manager,
-  choice: DeadLetterChoice,
-): Promise<number> {
-  let discarded = 0;
-  await visitChosen(manager, choice, (_message, cursor) => {
-    cursor.claim().remove('discarded');
-    discarded += 1;
-    return 'continue';
-  });
-  return discarded;
-}
-
-/** Leaves out what arrives meanwhile, which could be a letter that has just been retried. */
-async function visitChosen(
-  { store, queuing }: Manager,
-  choice: DeadLetterChoice,
-  visit: (message: Message, cursor: Cursor) => 'continue' | 'stop',
-): Promise<void> {
-  const queue = queuing.dispatcher.deadLetters;
-  const ends = new Map(queue.lanes.map(({ state }) => [state.priority, state.tail]));
-  await store.synced();
-  const cursor = queue.open();
-  await cursor.walk((message) => {
-    const { priority, sequence } = cursor.position;
-    if (sequence >= (ends.get(priority) ?? 0) || !isChosen(message, choice)) {
+  async list(choice: DeadLetterChoice, limit: number): Promise<DeadLetterListing> {
+    const letters: DeadLetter[] = [];
+    await this.visitChosen(choice, (message, cursor) => {
       cursor.skip();
+      return letters.push(describe(message)) > limit ? 'stop' : 'continue';
+    });
+    const { name, depth } = this.queue;
+    return { queue: name, depth, letters: letters.slice(0, limit), more: letters.length > limit };
+  }
+
+  /** Sends each where it was bound. One that still cannot go stays as it was. */
+  async retry(choice: DeadLetterChoice): Promise<RetryResult> {
+    const reasons: RetryResult['reasons'] = {};
+    const failures: RetryResult['failures'] = [];
+    let retried = 0;
+    let failed = 0;
+    await this.visitChosen(choice, (message, cursor) => {
+      const move = this.parts.dispatcher.prepareRetry(message);
+      if (!(move instanceof ReasonError)) {
+        move(cursor.claim());
+        retried += 1;
+        return 'continue';
+      }
+      cursor.skip();
+      failed += 1;
+      increase(reasons, move.reason);
+      if (failures.length < MAX_FAILURES_LISTED) {
+        const { id, destination } = describe(message);
+        failures.push({ id, destination, reason: move.reason, detail: shortened(move.message) });
+      }
       return 'continue';
-    }
-    const next = visit(message, cursor);
-    return next === 'continue' && store.congested ? store.synced() : next;
-  });
-  await store.synced();
+    });
+    return { retried, failed, reasons, failures };
+  }
+
+  /** Returns how many there were. They are counted as discarded. */
+  async discard(choice: DeadLetterChoice): Promise<number> {
+    let discarded = 0;
+    await this.visitChosen(choice, (_message, cursor) => {
+      cursor.claim().remove('discarded');
+      discarded += 1;
+      return 'continue';
+    });
+    return discarded;
+  }
+
+  /** Leaves out what arrives meanwhile, which could be a letter that has just been retried. */
+  private async visitChosen(
+    choice: DeadLetterChoice,
+    visit: (message: Message, cursor: Cursor) => 'continue' | 'stop',
+  ): Promise<void> {
+    const { queue } = this;
+    const { store } = this.parts;
+    const ends = new Map(queue.lanes.map(({ state }) => [state.priority, state.tail]));
+    await store.synced();
+    const cursor = queue.open();
+    await cursor.walk((message) => {
+      const { priority, sequence } = cursor.position;
+      if (sequence >= (ends.get(priority) ?? 0) || !isChosen(message, choice)) {
+        cursor.skip();
+        return 'continue';
+      }
+      const next = visit(message, cursor);
+      return next === 'continue' && store.congested ? store.synced() : next;
+    });
+    await store.synced();
+  }
 }
 
 function isChosen(message: Message, { id, reason, destination }: DeadLetterChoice): boolean {

@@ -88,6 +88,12 @@ export class Ledger implements Participant {
     this.changed();
   }
 
+  /** For a message that is taken in and reaches no queue. */
+  droppedOnArrival(reason: DropReason): void {
+    this.received();
+    this.settle(reason);
+  }
+
   copied(count: number): void {
     this.totals.copies += count;
   }

@@ -3,7 +3,6 @@ import { ReasonError } from '../../message/reason.ts';
 import type { Identity } from '../../security/policy.ts';
 import { compileSelector } from '../../selector/selector.ts';
 import type { Store } from '../../store/store.ts';
-import { isTransmissionQueue } from '../objects/definitions.ts';
 import type { Registry } from '../objects/registry.ts';
 import type { Resolver } from '../objects/resolver.ts';
 import { COMMAND_QUEUE } from '../queue/names.ts';
@@ -103,7 +102,7 @@ export class Handles implements HandleOwner {
   obstacle(handle: QueueHandle): ReasonError | undefined {
     const { name, queue } = handle;
     if (queue.deleted) return new ReasonError('Q_DELETED', `${queue.name} has been deleted`);
-    if (queue.kind !== 'local') return undefined;
+    if (!queue.isObject) return undefined;
 
     const named = this.parts.resolver.queueObject(name);
     const leadsTo = named?.type === 'alias' ? named.target : named?.type === 'local' && name;
@@ -117,9 +116,9 @@ export class Handles implements HandleOwner {
     return this.refusalOfRights(name, this.byQueue.get(queue)?.get(handle));
   }
 
-  /** A message put back after its channel had sent later ones would be taken for a duplicate. */
+  /** Only the sender that holds a transmission queue's lease takes messages from it. */
   refusalOfClaims(queue: Queue): ReasonError | undefined {
-    if (!isTransmissionQueue(this.parts.registry.find('queue', queue.name))) return undefined;
+    if (queue.usage !== 'transmission') return undefined;
     const text = `${queue.name} is a transmission queue, and can only be browsed, without a lock`;
     return new ReasonError('OPTION_NOT_VALID_FOR_TYPE', text);
   }

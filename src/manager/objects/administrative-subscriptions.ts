@@ -1,7 +1,6 @@
 import type { Log } from '../../host/log.ts';
 import { compileSelector } from '../../selector/selector.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
-import { destinationNamed } from '../queue/names.ts';
 import type { Subscription } from '../topics/subscription.ts';
 import type { SubscriptionIndex } from '../topics/subscription-index.ts';
 import type { DefinitionOf } from './definitions.ts';
@@ -49,7 +48,7 @@ export class AdministrativeSubscriptions {
   private build(definition: DefinitionOf<'subscription'>): Subscription {
     const { name, topic_object, topic, selector, destination } = definition;
     const filter = this.parts.topics.fullTopic(topic_object, topic);
-    const queue = this.parts.queues.ensure(destinationNamed(destination));
+    const queue = this.parts.queues.ensure(destination);
     return {
       subscriber: { queue, identity: { clientId: name }, trusted: true, subscriptions: new Map() },
       request: { filter, selector, qos: 2 },

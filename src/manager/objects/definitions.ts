@@ -88,14 +88,14 @@ export const localQueueSchema = v.object({
   dynamic: optional(oneOf(['temporary', 'permanent'])),
 });
 
-export const modelQueueSchema = v.object({
+const modelQueueSchema = v.object({
   ...queue,
   type: v.literal('model'),
   ...storing,
   dynamic: optional(oneOf(['temporary', 'permanent']), 'temporary'),
 });
 
-export const aliasQueueSchema = v.object({
+const aliasQueueSchema = v.object({
   ...queue,
   type: v.literal('alias'),
   ...described,
@@ -106,7 +106,7 @@ export const aliasQueueSchema = v.object({
 });
 
 /** Without a `remote_queue`, it is an alias for a queue manager. */
-export const remoteQueueSchema = v.object({
+const remoteQueueSchema = v.object({
   ...queue,
   type: v.literal('remote'),
   ...described,
@@ -117,7 +117,7 @@ export const remoteQueueSchema = v.object({
 });
 
 /** An attribute that is absent comes from the closest topic object above. */
-export const topicSchema = v.object({
+const topicSchema = v.object({
   kind: v.literal('topic'),
   ...described,
   topic: passing((topic) => (topic === '' ? undefined : topicProblem(topic))),
@@ -129,7 +129,7 @@ export const topicSchema = v.object({
 });
 
 /** Its filter follows the topic of its `topic_object`, if it names one. */
-export const subscriptionSchema = v.object({
+const subscriptionSchema = v.object({
   kind: v.literal('subscription'),
   ...described,
   name: v.pipe(shortText, v.nonEmpty('must not be empty')),
@@ -139,7 +139,7 @@ export const subscriptionSchema = v.object({
   destination: queueName,
 });
 
-export const processSchema = v.object({
+const processSchema = v.object({
   kind: v.literal('process'),
   ...described,
   /** A program and its arguments. No shell ever sees them. */
@@ -148,7 +148,7 @@ export const processSchema = v.object({
   user_data: optional(shortText, ''),
 });
 
-export const namelistSchema = v.object({
+const namelistSchema = v.object({
   kind: v.literal('namelist'),
   ...described,
   names: optional(v.pipe(v.array(queueName, 'must be a list'), v.maxLength(256)), []),
@@ -201,7 +201,7 @@ const authoritySchema = v.object({
 
 export const MANAGER_OBJECT = 'QMGR';
 
-export const managerSchema = v.object({
+const managerSchema = v.object({
   kind: v.literal('manager'),
   name: optional(v.literal(MANAGER_OBJECT), MANAGER_OBJECT),
   description: optional(shortText, ''),
@@ -220,6 +220,19 @@ export const managerSchema = v.object({
   /** For upstreams and gateways. A defined channel always has them. */
   channel_events: optional(flag, false),
 });
+
+/** For the configuration file, which adds units to some attributes. */
+export const OBJECT_SCHEMAS = {
+  local: localQueueSchema,
+  model: modelQueueSchema,
+  alias: aliasQueueSchema,
+  remote: remoteQueueSchema,
+  topic: topicSchema,
+  subscription: subscriptionSchema,
+  process: processSchema,
+  namelist: namelistSchema,
+  manager: managerSchema,
+};
 
 export const definitionSchema = v.variant('kind', [
   v.variant('type', [localQueueSchema, modelQueueSchema, aliasQueueSchema, remoteQueueSchema]),

@@ -46,6 +46,14 @@ export class DynamicQueues {
     return definition;
   }
 
+  /**
+   * For a maker that asks for its queue to be deleted, or could not open it.
+   * @throws ReasonError if it is in use, or holds messages that are not to be purged
+   */
+  delete(definition: LocalQueue, options: { purge: boolean }): void {
+    this.objects.delete(definition, options);
+  }
+
   /** For when its maker closes it. A permanent one stays. */
   release({ name }: LocalQueue): void {
     const definition = this.objects.find('queue', name);

@@ -1,7 +1,7 @@
 import { ReasonError } from '../../message/reason.ts';
+import type { Handles } from '../getting/handles.ts';
 import type { Backlog } from '../queue/backlog.ts';
-import { COMMAND_QUEUE, destinationNamed, INITIATION_QUEUE } from '../queue/names.ts';
-import type { Queue } from '../queue/queue.ts';
+import { COMMAND_QUEUE, INITIATION_QUEUE } from '../queue/names.ts';
 import type { Routes } from '../routes/routes.ts';
 import type { ChosenLimits, ManagerSettings } from '../settings.ts';
 import type { AdministrativeSubscriptions } from './administrative-subscriptions.ts';
@@ -25,8 +25,7 @@ interface Parts {
   readonly routes: Routes;
   readonly administrative: AdministrativeSubscriptions;
   readonly settings: () => ManagerSettings;
-  /** How many have the queue open. */
-  readonly openCount: (queue: Queue) => number;
+  readonly handles: Pick<Handles, 'openCount'>;
 }
 
 /** Defines, alters and deletes objects, and makes the queues and topics follow. */
@@ -50,10 +49,6 @@ export class Objects {
       if (kind === 'topic') administrative.refreshAll();
       if (kind !== 'queue') return;
       this.applyToQueue(name);
-      if (isTransmissionQueue(after) && !isTransmissionQueue(before)) {
-        // A channel must not overtake a message that an application may yet put back.
-        backlog.queues.find(name)?.readers.awaitClaims();
-      }
       backlog.configure(this.limits());
     });
   }
@@ -104,6 +99,11 @@ export class Objects {
     registry.save(definition);
   }
 
+  /** For MQSET. A change to one of the file's queues lasts until the file is next read. */
+  setAttributes(definition: Definition): void {
+    this.parts.registry.save(definition);
+  }
+
   /**
    * A local queue must be closed, and empty unless it is to be purged.
    * @throws ReasonError
@@ -136,10 +136,10 @@ export class Objects {
     const isLocal = definition?.type === 'local';
     // The broker's own are made when they are first used.
     const isWanted = isLocal && registry.sourceOf(definition) !== 'built-in';
-    const queue = isWanted
-      ? backlog.queues.ensure(destinationNamed(name))
-      : backlog.queues.find(name);
-    queue?.readers.inhibit(isLocal && !definition.get);
+    const queue = isWanted ? backlog.queues.ensure(name) : backlog.queues.find(name);
+    if (queue === undefined) return;
+    queue.usage = isLocal ? definition.usage : 'normal';
+    queue.readers.inhibit(isLocal && !definition.get);
   }
 
   private refuseIfFromFile(definition: Definition): void {
@@ -195,7 +195,7 @@ export class Objects {
 
   /** What would be left pointing at nothing if the object went. */
   private userOf({ kind, name }: Definition): string | undefined {
-    const { registry, routes, backlog, openCount } = this.parts;
+    const { registry, routes, backlog, handles } = this.parts;
     const attribute = kind === 'topic' ? 'topic_object' : 'destination';
     if (kind !== 'topic' && kind !== 'queue') return undefined;
     const subscription = registry.list('subscription').find((one) => one[attribute] === name);
@@ -207,6 +207,6 @@ export class Objects {
     if (route !== undefined) return `route ${route.name}`;
     const channel = registry.list('channel').find((one) => one.transmission_queue === name);
     if (channel !== undefined) return `channel ${channel.name}`;
-    return openCount(queue) > 0 ? 'an application' : undefined;
+    return handles.openCount(queue) > 0 ? 'an application' : undefined;
   }
 }

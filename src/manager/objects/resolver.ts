@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import type { QueueAddress } from '../../message/headers.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
-import { destinationNamed, gatewayQueueName, upstreamQueueName } from '../queue/names.ts';
+import { gatewayQueueName, upstreamQueueName } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import {
   type DefinitionOf,
@@ -30,11 +30,11 @@ export type Resolution = {
 
 /** Finds what a name leads to, by IBM MQ's rules. Only local names are checked. */
 export class Resolver {
-  /** The transmission queues of upstreams, by the name that the far end last gave for itself. */
-  readonly peers = new Map<string, string>();
   /** Where messages for unknown queue managers go, unless the manager's attributes say. */
   firstUpstream: string | undefined;
 
+  /** The transmission queues of upstreams, by the name that the far end last gave for itself. */
+  private readonly peers = new Map<string, string>();
   private readonly implicit = new WeakMap<Queue, LocalQueue>();
 
   constructor(
@@ -60,7 +60,7 @@ export class Resolver {
     const defined = this.registry.find('queue', name);
     if (defined !== undefined) return defined;
     const queue = this.queues.find(name);
-    if (queue?.kind !== 'local') return undefined;
+    if (!queue?.isObject) return undefined;
     const definition =
       this.implicit.get(queue) ?? v.parse(localQueueSchema, { kind: 'queue', type: 'local', name });
     this.implicit.set(queue, definition);
@@ -109,10 +109,31 @@ export class Resolver {
     return resolution?.to === 'local' && resolution.queue === queue;
   }
 
+  /** Notes the name that the far end of a transmission queue gave for itself, if it gave one. */
+  setPeer(queue: Queue, peer: string | undefined): void {
+    for (const [name, other] of this.peers) if (other === queue.name) this.peers.delete(name);
+    if (peer !== undefined) this.peers.set(peer, queue.name);
+  }
+
+  /**
+   * The transmission queue that has a queue manager's name. MQSC folds names to upper case, so
+   * SITE1 serves for site1 as well, unless there is a gateway whose name fits it better.
+   */
+  definedQueueFor(queueManager: string): Queue | undefined {
+    const definition = this.objectForManager(queueManager);
+    const queue = definition && this.queues.find(definition.name);
+    if (queue?.usage !== 'transmission') return undefined;
+    const namesakes = this.queues.gatewaysLike(queueManager);
+    if (queue.name === queueManager || !namesakes.includes(queueManager)) return queue;
+    // Lower case sorts last, and is how host names are written.
+    const best = namesakes.includes(queue.name) ? queue.name : namesakes.toSorted().at(-1);
+    return best === queueManager ? queue : undefined;
+  }
+
   private follow(definition: QueueObject, path: readonly QueueObject[]): Resolution {
     switch (definition.type) {
       case 'local': {
-        const queue = this.queues.ensure(destinationNamed(definition.name));
+        const queue = this.queues.ensure(definition.name);
         return { to: 'local', queue, definition, path };
       }
       case 'model':
@@ -183,10 +204,8 @@ export class Resolver {
 
   /** A defined transmission queue of that name, or else the queue for that gateway or upstream. */
   private transmissionQueue(name: string): Queue | undefined {
-    const definition = this.objectForManager(name);
-    if (definition?.type === 'local' && definition.usage === 'transmission') {
-      return this.queues.ensure(destinationNamed(definition.name));
-    }
+    const defined = this.definedQueueFor(name);
+    if (defined !== undefined) return defined;
     return [name, name.toLowerCase()]
       .flatMap((one) => [gatewayQueueName(one), this.peers.get(one), upstreamQueueName(one)])
       .map((candidate) => (candidate === undefined ? undefined : this.queues.find(candidate)))

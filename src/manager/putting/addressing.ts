@@ -106,7 +106,7 @@ export class Addressing {
       const text = `the message has ${message.body.length} bytes, and ${queue.name} takes ${limit}`;
       throw new ReasonError('MSG_TOO_BIG_FOR_Q', text);
     }
-    if (definition?.usage === 'transmission' && destination === undefined && message.topic === '') {
+    if (queue.usage === 'transmission' && destination === undefined && message.topic === '') {
       const text = `${queue.name} is a transmission queue; put to a remote queue instead`;
       throw new ReasonError('XQH_ERROR', text);
     }

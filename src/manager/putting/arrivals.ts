@@ -8,20 +8,24 @@ import type { Ledger } from '../accounts/ledger.ts';
 import type { Tap } from '../accounts/tap.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
 import { Tally } from '../queue/limits/tally.ts';
-import { destinationNamed, UNROUTED_QUEUE } from '../queue/names.ts';
+import { UNROUTED_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
-import type { Queuing } from '../reactions/queue-reactions.ts';
+import type { Events } from '../reactions/events.ts';
 import type { Timeline } from '../timeline.ts';
 import { vouchedFor } from './addressing.ts';
+import type { Dispatcher } from './dispatcher.ts';
 import { Plan, type Producer } from './plan.ts';
+import type { Puts } from './puts.ts';
 import type { Router } from './router.ts';
 
 interface ArrivalParts {
   readonly store: Store;
   readonly queues: Catalogue;
   readonly router: Router;
-  readonly queuing: Queuing;
+  readonly puts: Puts;
+  readonly dispatcher: Dispatcher;
+  readonly events: Events;
   readonly ledger: Ledger;
   readonly timeline: Timeline;
   readonly tap: Tap;
@@ -54,13 +58,12 @@ export class Arrivals {
   constructor(private readonly parts: ArrivalParts) {}
 
   private get unrouted(): Queue {
-    return this.parts.queues.ensure(destinationNamed(UNROUTED_QUEUE));
+    return this.parts.queues.ensure(UNROUTED_QUEUE);
   }
 
   /** Takes in a message, or says why there is no room for it anywhere: the sender must keep it. */
   accept(received: Message, producer: Producer): ReasonError | undefined {
-    const { router, ledger, queuing } = this.parts;
-    const { dispatcher, events } = queuing;
+    const { router, ledger, dispatcher, events } = this.parts;
     const headers = vouchedFor(received.headers, producer);
     const message = headers === received.headers ? received : { ...received, headers };
     const plan = this.plan(message, producer);
@@ -92,7 +95,7 @@ export class Arrivals {
 
   /** Moves a message that can never be sent to the dead-letter queue, limits or no limits. */
   deadLetter(claim: Claim, message: Message, cause: ReasonError, from: Queue): void {
-    this.parts.queuing.dispatcher.deadLetter(claim, message, cause, { queue: from.name });
+    this.parts.dispatcher.deadLetter(claim, message, cause, { queue: from.name });
   }
 
   /** Publishes again those unrouted messages under `filter` that something now takes. */
@@ -136,7 +139,7 @@ export class Arrivals {
   }
 
   private plan(message: Message, producer: Producer): Plan {
-    const { router, store, log, queuing } = this.parts;
+    const { router, store, log, puts, dispatcher, events } = this.parts;
     const { destination } = message.headers;
     const { via } = message.origin;
     const isLooping = via.includes(store.epoch) || via.length >= MAX_HOPS;
@@ -150,7 +153,7 @@ export class Arrivals {
     try {
       // Unlike a publication, which this broker has handled once already, it has not arrived.
       if (isLooping) throw new ReasonError('UNKNOWN_REMOTE_Q_MGR', 'the message goes in a circle');
-      if (destination !== undefined) return queuing.puts.planPut(destination, message, producer);
+      if (destination !== undefined) return puts.planPut(destination, message, producer);
       const plan = router.planPublish(message, producer);
       const cause = router.planRetention(plan)?.message;
       if (cause !== undefined) {
@@ -161,10 +164,8 @@ export class Arrivals {
     } catch (error) {
       if (!(error instanceof ReasonError) || store.stopped) throw error;
       const plan = new Plan(message, producer);
-      queuing.dispatcher.addDeadLetter(plan, message, error, undefined);
-      plan.effects.push(() =>
-        queuing.events.refused(error, destination?.queue ?? message.topic, producer),
-      );
+      dispatcher.addDeadLetter(plan, message, error, undefined);
+      plan.effects.push(() => events.refused(error, destination?.queue ?? message.topic, producer));
       return plan;
     }
   }

@@ -13,7 +13,7 @@ const RETRY_MS = 5000;
 
 type Release = 'released' | 'locked' | 'no-room';
 
-interface Parts {
+export interface DelayParts {
   readonly store: Store;
   readonly timeline: Timeline;
   readonly queues: Catalogue;
@@ -27,7 +27,7 @@ export class Delays {
   private from = 0;
   private releasing: Promise<void> = Promise.resolve();
 
-  constructor(private readonly parts: Parts) {
+  constructor(private readonly parts: DelayParts) {
     this.deadline = new Deadline(parts.store.clock, () => {
       this.releasing = this.releasing
         .then(() => this.releaseDue())

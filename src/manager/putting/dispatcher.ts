@@ -7,7 +7,7 @@ import type { Store } from '../../store/store.ts';
 import type { Ledger } from '../accounts/ledger.ts';
 import type { Resolver } from '../objects/resolver.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
-import { DEAD_LETTER_QUEUE, destinationNamed } from '../queue/names.ts';
+import { DEAD_LETTER_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Timeline } from '../timeline.ts';
@@ -43,45 +43,34 @@ export class Dispatcher {
     const { resolver, queues } = this.parts;
     const name = resolver.manager.dead_letter_queue;
     const isUsable = resolver.queueObject(name)?.type === 'local';
-    return queues.ensure(destinationNamed(isUsable ? name : DEAD_LETTER_QUEUE));
+    return queues.ensure(isUsable ? name : DEAD_LETTER_QUEUE);
   }
 
   /** Puts a message of the broker's own. */
   send(address: QueueAddress, draft: Draft, { ifRefused = 'dead-letter' }: SendOptions = {}): void {
-    const { timeline, ledger, router, puts } = this.parts;
-    const message = timeline.stamp(draft);
-    let plan = this.attempt(
-      () => puts.planPut(address, message, {}, { mayCommand: false }),
-      (planned) => router.refusalOfAll(planned),
-    );
-    if (plan instanceof ReasonError) {
-      const refusal = plan;
-      plan = new Plan(message, {});
+    const message = this.parts.timeline.stamp(draft);
+    const sending = this.prepareSend(address, message);
+    const giveUp = (refusal: ReasonError): void => {
+      const plan = new Plan(message, {});
       plan.reason = 'discarded';
       if (ifRefused === 'dead-letter') this.addDeadLetter(plan, message, refusal, address);
-      for (const copy of plan.copies) if (router.refusalOf(copy)) plan.overflow(copy);
-    }
-    ledger.received();
-    router.carryOut(plan);
+      for (const copy of plan.copies) if (this.parts.router.refusalOf(copy)) plan.overflow(copy);
+      this.takeIn(plan);
+    };
+    if (sending instanceof ReasonError) giveUp(sending);
+    else if (sending.shortage !== undefined) giveUp(sending.shortage);
+    else sending.put();
   }
 
   /**
    * {@link send}, for a sender that decides for itself what to do if there is no room.
    * Nothing is put or counted until it says so.
    */
-  prepareSend(address: QueueAddress, draft: Draft): Sending | ReasonError {
-    const { timeline, ledger, router, puts } = this.parts;
-    const message = timeline.stamp(draft);
-    const plan = this.attempt(
-      () => puts.planPut(address, message, {}, { mayCommand: false }),
-      () => undefined,
-    );
+  prepareSend(address: QueueAddress, message: Message): Sending | ReasonError {
+    const { router, puts } = this.parts;
+    const plan = this.attempt(() => puts.planPut(address, message, {}, { mayCommand: false }));
     if (plan instanceof ReasonError) return plan;
-    const put = (): void => {
-      ledger.received();
-      router.carryOut(plan);
-    };
-    return { message, hasRoom: router.refusalOfAll(plan) === undefined, put };
+    return { shortage: router.refusalOfAll(plan), put: () => this.takeIn(plan) };
   }
 
   /** Sends the report of that kind, if the message asks for one. */
@@ -105,11 +94,11 @@ export class Dispatcher {
     const { timeline, router } = this.parts;
     const deadLetter = options.keepHeader ? message.headers.deadLetter : undefined;
     const headers = withHeaders(message.headers, { deadLetter, delay: undefined });
-    const plan = this.attempt(
-      () => this.planMove(timeline.uncorrected({ ...message, headers }), options),
-      (planned) => router.refusalOfMove(planned),
-    );
+    const moved = timeline.uncorrected({ ...message, headers });
+    const plan = this.attempt(() => this.planMove(moved, options));
     if (plan instanceof ReasonError) return plan;
+    const shortage = router.refusalOfMove(plan);
+    if (shortage !== undefined) return shortage;
     return (claim) => {
       claim.remove('moved');
       router.carryOut(plan);
@@ -188,7 +177,7 @@ export class Dispatcher {
     // The broker may have chosen a subscriber's queue, or an upstream's, for a publication.
     const wasRouted = message.topic !== '' && producer.identity === undefined;
     const queue = resolver.isHere(to.queueManager) ? queues.find(to.queue) : undefined;
-    if (!wasRouted || queue === undefined || queue.kind === 'local') {
+    if (!wasRouted || queue === undefined || queue.isObject) {
       const { reportArrival = true } = options;
       return puts.planPut(to, message, producer, { mayCommand: false, reportArrival });
     }
@@ -197,14 +186,14 @@ export class Dispatcher {
     return plan;
   }
 
-  /** A plan in which every copy has room, or why there is none. */
-  private attempt(
-    makePlan: () => Plan,
-    refusalOf: (plan: Plan) => ReasonError | undefined,
-  ): Plan | ReasonError {
+  private takeIn(plan: Plan): void {
+    this.parts.ledger.received();
+    this.parts.router.carryOut(plan);
+  }
+
+  private attempt(makePlan: () => Plan): Plan | ReasonError {
     try {
-      const plan = makePlan();
-      return refusalOf(plan) ?? plan;
+      return makePlan();
     } catch (error) {
       if (!(error instanceof ReasonError) || this.parts.store.stopped) throw error;
       return error;
@@ -218,9 +207,9 @@ export class Dispatcher {
   }
 }
 
-export interface Sending {
-  readonly message: Message;
-  readonly hasRoom: boolean;
+interface Sending {
+  /** Why there is no room for it, if there is none. */
+  readonly shortage: ReasonError | undefined;
   /** Limits or no limits, and in this same turn. */
   put(): void;
 }

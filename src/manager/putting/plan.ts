@@ -13,6 +13,8 @@ export interface Producer {
    * of its channel. It is how a message is kept from going straight back.
    */
   readonly replyQueue?: string | undefined;
+  /** It cannot try again, as with a will. Its publication goes wherever there is room. */
+  readonly isGone?: boolean;
 }
 
 export interface Copy {

@@ -5,7 +5,7 @@ import { ReasonError } from '../../message/reason.ts';
 import type { Resolver } from '../objects/resolver.ts';
 import type { TopicObjects } from '../objects/topic-objects.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
-import { COMMAND_QUEUE, DELAY_QUEUE, destinationNamed } from '../queue/names.ts';
+import { COMMAND_QUEUE, DELAY_QUEUE } from '../queue/names.ts';
 import type { Timeline } from '../timeline.ts';
 import { type Addressing, vouchedFor } from './addressing.ts';
 import { Plan, type Producer } from './plan.ts';
@@ -40,12 +40,14 @@ interface Parts {
   readonly topics: TopicObjects;
   readonly addressing: Addressing;
   readonly router: Router;
-  readonly onArrival: (message: Message) => void;
 }
 
 /** Turns what producers hand in into plans. */
 export class Puts {
-  constructor(private readonly parts: Parts) {}
+  constructor(
+    private readonly parts: Parts,
+    private readonly onArrival: (message: Message) => void,
+  ) {}
 
   /** @throws ReasonError */
   toQueue(target: Target, draft: PutDraft, producer: Producer): Submission {
@@ -81,7 +83,7 @@ export class Puts {
     producer: Producer,
     { mayCommand = this.parts.addressing.isAdministrator(producer), reportArrival = true } = {},
   ): Plan {
-    const { resolver, addressing, router, onArrival } = this.parts;
+    const { resolver, addressing, router } = this.parts;
     addressing.authorise(address, producer);
     addressing.authoriseReports(message, producer);
     router.checkSize(message);
@@ -103,7 +105,7 @@ export class Puts {
     const plan = new Plan(message, producer);
     plan.copies.push(copy);
     if (reportArrival && resolution.to === 'local' && message.headers.report !== undefined) {
-      plan.effects.push(() => onArrival(message));
+      plan.effects.push(() => this.onArrival(message));
     }
     return plan;
   }
@@ -166,7 +168,7 @@ export class Puts {
       router.admit(direct);
       const { message, producer } = direct;
       const held = new Plan(message, producer);
-      const queue = queues.ensure(destinationNamed(DELAY_QUEUE));
+      const queue = queues.ensure(DELAY_QUEUE);
       held.add(queue, { ...message, headers: { ...message.headers, delay } });
       return held;
     };

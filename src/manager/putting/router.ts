@@ -25,12 +25,11 @@ interface RouterParts {
   readonly latest: LatestValues;
   readonly topics: TopicObjects;
   readonly addressing: Addressing;
-  readonly onFull: (queue: Queue, refusal: ReasonError) => void;
   readonly settings: () => ManagerSettings;
 }
 
 function isForLocalQueue({ queue }: Copy): boolean {
-  return queue.kind === 'local';
+  return queue.isObject;
 }
 
 /**
@@ -38,7 +37,10 @@ function isForLocalQueue({ queue }: Copy): boolean {
  * carry the plan out. Only the last step changes anything, and it cannot fail.
  */
 export class Router {
-  constructor(private readonly parts: RouterParts) {}
+  constructor(
+    private readonly parts: RouterParts,
+    private readonly onFull: (queue: Queue, refusal: ReasonError) => void,
+  ) {}
 
   /** @throws ReasonError */
   planPublish(message: Message, producer: Producer): Plan {
@@ -77,7 +79,10 @@ export class Router {
   planFromClient(message: Message, producer: Producer): Plan {
     const plan = this.planPublish(message, producer);
     const refusal = this.planRetention(plan);
-    if (refusal !== undefined) throw refusal;
+    if (refusal === undefined) return plan;
+    if (!producer.isGone) throw refusal;
+    // The value that it was to replace must not pass for the latest.
+    plan.effects.push(() => this.parts.retained.clear(message.topic));
     return plan;
   }
 
@@ -99,8 +104,9 @@ export class Router {
   }
 
   /**
-   * Sees that each copy has room. A publication that was never promised to survive (QoS 0, or
-   * bound for a temporary queue) is dropped and counted if it has none; any other refuses the whole plan.
+   * Sees that each copy has room. A publication that was never promised to survive (QoS 0, a
+   * will, or bound for a temporary queue) is dropped and counted if it has none. Any other copy
+   * without room refuses the whole plan.
    * `earlier` gathers the loads of plans that are to be carried out together.
    * @throws ReasonError
    */
@@ -108,8 +114,9 @@ export class Router {
     for (const copy of plan.copies) {
       const refusal = this.refusalOf(copy, earlier);
       if (refusal === undefined) continue;
-      if (refusal.reason === 'Q_FULL') this.parts.onFull(copy.queue, refusal);
-      if (copy.queue.durable && (copy.message.qos > 0 || copy.message.topic === '')) throw refusal;
+      if (refusal.reason === 'Q_FULL') this.onFull(copy.queue, refusal);
+      const isAssured = copy.message.qos > 0 && !plan.producer.isGone;
+      if (copy.queue.durable && (isAssured || copy.message.topic === '')) throw refusal;
       plan.overflow(copy);
     }
   }

@@ -4,6 +4,7 @@ import { sizeOf } from '../../message/size.ts';
 import type { Store } from '../../store/store.ts';
 import type { Ledger } from '../accounts/ledger.ts';
 import type { Tap } from '../accounts/tap.ts';
+import type { Resolver } from '../objects/resolver.ts';
 import { Tally } from '../queue/limits/tally.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Plan, Producer } from './plan.ts';
@@ -19,7 +20,7 @@ interface UnitParts {
   readonly ledger: Ledger;
   readonly tap: Tap;
   readonly puts: Puts;
-  readonly maxOperations: number;
+  readonly resolver: Resolver;
 }
 
 /** Gets, puts and protocol state that reach the disk in one write, or not at all. */
@@ -103,7 +104,7 @@ export class UnitOfWork {
   }
 
   private makeRoom(bytes: number, check?: () => unknown): void {
-    const { maxOperations } = this.parts;
+    const maxOperations = this.parts.resolver.manager.max_uncommitted;
     const operations = this.gets.length + this.puts.length + this.updates.length;
     if (operations >= maxOperations || this.bytes + bytes > MAX_BYTES) {
       const text = `a unit of work holds at most ${maxOperations} operations and ${MAX_BYTES} bytes`;

@@ -51,7 +51,7 @@ export class Backlog implements QueueContext {
 
   grew(queue: Queue, message: Message, bytes: number): void {
     this.evictor.makeRoom(queue, bytes);
-    if (queue.kind === 'local') this.watcher?.arrived(queue, message);
+    if (queue.isObject) this.watcher?.arrived(queue, message);
   }
 
   vacated(bytes: number): void {

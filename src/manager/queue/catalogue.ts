@@ -1,8 +1,10 @@
 import * as v from 'valibot';
 import type { Random } from '../../host/host.ts';
+import { LOCAL_QUEUE_NAME } from '../../schema/fields.ts';
 import { Table } from '../../store/table.ts';
 import type { DropReason } from '../accounts/ledger.ts';
 import type { QueueContext } from './context.ts';
+import { gatewayOf } from './names.ts';
 import { Queue } from './queue.ts';
 import {
   type QueueDefinition,
@@ -16,6 +18,8 @@ const QUEUE_ID_BYTES = 6;
 /** The queues of one manager, by name. */
 export class Catalogue implements Iterable<Queue> {
   private readonly byName = new Map<string, Queue>();
+  /** The names of the gateways that have queues, by their upper-case form. */
+  private readonly gateways = new Map<string, readonly string[]>();
   private readonly definitions: Table<QueueDefinition>;
 
   constructor(
@@ -31,7 +35,7 @@ export class Catalogue implements Iterable<Queue> {
     for await (const [id, definition] of this.definitions.entries()) {
       const stored = this.context.store.get(queueStateKey(id));
       const state = v.parse(v.optional(queueStateSchema), stored);
-      this.byName.set(definition.name, new Queue(id, definition, true, this.context, state));
+      this.add(new Queue(id, definition, true, this.context, state));
     }
   }
 
@@ -43,13 +47,21 @@ export class Catalogue implements Iterable<Queue> {
     return this.byName.get(name);
   }
 
-  /** The queue of that name, made if there is none. */
-  ensure(definition: QueueDefinition, { durable } = { durable: true }): Queue {
-    const known = this.byName.get(definition.name);
+  /** The gateways with queues whose names differ from `name` in case at most. */
+  gatewaysLike(name: string): readonly string[] {
+    return this.gateways.get(name.toUpperCase()) ?? [];
+  }
+
+  /** The queue of that name, made if there is none. Only a subscriber's need not be durable. */
+  ensure(name: string, subscriber?: { durable: boolean }): Queue {
+    const known = this.byName.get(name);
     if (known !== undefined) return known;
 
+    const { durable = true } = subscriber ?? {};
+    const kind = LOCAL_QUEUE_NAME.test(name) ? 'local' : 'transmission';
+    const definition: QueueDefinition = { name, kind: subscriber ? 'subscription' : kind };
     const queue = new Queue(this.random.id(QUEUE_ID_BYTES), definition, durable, this.context);
-    this.byName.set(queue.name, queue);
+    this.add(queue);
     this.onMade(queue);
     if (durable) {
       this.definitions.put(queue.id, definition);
@@ -62,5 +74,19 @@ export class Catalogue implements Iterable<Queue> {
     this.byName.delete(queue.name);
     if (queue.durable) this.definitions.delete(queue.id);
     queue.destroy(reason);
+    this.indexGateway(queue);
+  }
+
+  private add(queue: Queue): void {
+    this.byName.set(queue.name, queue);
+    this.indexGateway(queue);
+  }
+
+  private indexGateway({ name, deleted }: Queue): void {
+    const gateway = gatewayOf(name);
+    if (gateway === undefined) return;
+    const others = this.gatewaysLike(gateway).filter((other) => other !== gateway);
+    if (deleted && others.length === 0) this.gateways.delete(gateway.toUpperCase());
+    else this.gateways.set(gateway.toUpperCase(), deleted ? others : [...others, gateway]);
   }
 }

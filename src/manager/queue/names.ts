@@ -1,6 +1,3 @@
-import { LOCAL_QUEUE_NAME } from '../../schema/fields.ts';
-import type { QueueDefinition } from './queue-state.ts';
-
 /** Messages from another broker that could not be put where they were bound. */
 export const DEAD_LETTER_QUEUE = 'SYSTEM.DEAD.LETTER.QUEUE';
 /** Messages from another broker that nothing here was waiting for. */
@@ -18,20 +15,18 @@ export const EVENT_QUEUES = {
   channel: 'SYSTEM.ADMIN.CHANNEL.EVENT',
 } as const;
 
+const GATEWAY_PREFIX = 'gateway:';
+
 export function upstreamQueueName(upstream: string): string {
   return `upstream:${upstream}`;
 }
 
 /** Where a hub keeps what it has for a gateway. */
 export function gatewayQueueName(gateway: string): string {
-  return `gateway:${gateway}`;
+  return GATEWAY_PREFIX + gateway;
 }
 
-export function isGatewayQueue(name: string): boolean {
-  return name.startsWith('gateway:');
-}
-
-/** The definition of a queue that a route may lead to. */
-export function destinationNamed(name: string): QueueDefinition {
-  return { name, kind: LOCAL_QUEUE_NAME.test(name) ? 'local' : 'transmission' };
+/** The gateway that a queue is for, if it is a gateway's. */
+export function gatewayOf(queue: string): string | undefined {
+  return queue.startsWith(GATEWAY_PREFIX) ? queue.slice(GATEWAY_PREFIX.length) : undefined;
 }

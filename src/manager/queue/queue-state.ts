@@ -6,7 +6,7 @@ import { laneStateSchema } from './storage/lane.ts';
 
 export const queueDefinitionSchema = v.object({
   name: v.string(),
-  /** Whose it is: an application's, a subscriber's, or that of a channel to another broker. */
+  /** `local` for an object, whose definition gives its usage. Otherwise this is the usage. */
   kind: v.picklist(['local', 'subscription', 'transmission']),
 });
 

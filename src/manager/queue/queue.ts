@@ -32,12 +32,14 @@ function hasPiledUp(lane: Lane): boolean {
  */
 export class Queue implements LaneOwner, Participant {
   readonly name: string;
-  readonly kind: QueueDefinition['kind'];
+  /** Whether it is a local queue object, which can be defined, opened and searched by id. */
+  readonly isObject: boolean;
+  /** Who empties it: applications, its subscriber, or the sender that holds its lease. */
+  usage: 'normal' | 'subscription' | 'transmission';
   /** Highest priority first. A lane is made when its priority is first used. */
   readonly lanes: Lane[] = [];
   readonly readers: Readers;
   readonly counts: Counts;
-  /** Only local queues are searched by id. */
   readonly index: QueueIndex | undefined;
   depth = 0;
   bytes = 0;
@@ -49,17 +51,18 @@ export class Queue implements LaneOwner, Participant {
 
   constructor(
     readonly id: string,
-    definition: QueueDefinition,
+    readonly definition: QueueDefinition,
     /** A temporary queue needs no sync and does not outlive the process. */
     readonly durable: boolean,
     private readonly context: QueueContext,
     state?: QueueState,
   ) {
     this.name = definition.name;
-    this.kind = definition.kind;
+    this.isObject = definition.kind === 'local';
+    this.usage = definition.kind === 'local' ? 'normal' : definition.kind;
     this.counts = state?.counts ?? {};
     this.readers = new Readers(this.lanes, context);
-    if (this.kind === 'local' && durable) {
+    if (this.isObject && durable) {
       this.index = new QueueIndex(context.store, id, state?.published ?? false);
     }
     if (state?.backedOut) this.backouts = new Backouts(context.store, this, state.backedOut);
@@ -74,7 +77,7 @@ export class Queue implements LaneOwner, Participant {
     return this.durable || this.unwrittenBytes() >= SPILL_BYTES;
   }
 
-  /** Whether it comes under the joint cap on queues that nobody may ever come for. */
+  /** A subscriber or gateway may never return for its messages, so such queues share a cap. */
   get expendable(): boolean {
     return this.isExpendable;
   }
@@ -117,6 +120,14 @@ export class Queue implements LaneOwner, Participant {
     return this.readers.open(options);
   }
 
+  /**
+   * A cursor for a sender. A peer takes a message that comes after a later one for a duplicate, so
+   * the cursor shows nothing until every earlier lease has been closed and every claim has ended.
+   */
+  lease(onReady: () => void): Cursor {
+    return this.readers.lease(onReady);
+  }
+
   /** For the catalogue. Whatever the queue holds is counted as dropped. */
   destroy(reason: DropReason): void {
     const { store } = this.context;
@@ -139,7 +150,7 @@ export class Queue implements LaneOwner, Participant {
     if (outcome === 'damaged') this.tidyIndex();
     if (this.durable || segment?.onDisk) {
       const piledUp = this.lanes.some(hasPiledUp);
-      const delayMs = this.kind === 'transmission' ? FORWARDED_MS : UNHURRIED_MS;
+      const delayMs = this.usage === 'transmission' ? FORWARDED_MS : UNHURRIED_MS;
       context.store.stage(this, piledUp ? 0 : delayMs);
     }
     this.readers.moved();
@@ -157,7 +168,7 @@ export class Queue implements LaneOwner, Participant {
   left(claim: Claim, outcome: Outcome): void {
     this.backouts?.forget(claim);
     if (claim.stub !== undefined) this.index?.remove(claim.stub, claim);
-    if (claim.stub !== undefined || this.kind === 'local') {
+    if (claim.stub !== undefined || this.isObject) {
       this.context.watcher?.left(this, claim.stub, outcome);
     }
   }
@@ -187,7 +198,7 @@ export class Queue implements LaneOwner, Participant {
     if (this.durable) {
       const lanes = this.lanes.map((lane) => lane.state);
       const state: QueueState = { lanes, counts: this.counts };
-      if (this.kind !== 'local') state.definition = { name: this.name, kind: this.kind };
+      if (!this.isObject) state.definition = this.definition;
       if (this.backouts?.size) state.backedOut = this.backouts.size;
       if (this.index?.lacksMessageIds) state.published = true;
       store.put(queueStateKey(this.id), state);

@@ -6,7 +6,7 @@ import type { Store } from '../../store/store.ts';
 import { chainFrom, type Link } from '../getting/segment-chain.ts';
 import type { Resolver } from '../objects/resolver.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
-import type { Capacity } from '../queue/limits/capacity.ts';
+import type { Backlog } from '../queue/backlog.ts';
 import { Tally } from '../queue/limits/tally.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim, Position } from '../queue/reading/claim.ts';
@@ -17,10 +17,10 @@ const COMMIT_BYTES = 1024 * 1024;
 /** A reader that is looking for a whole message holds a segment for a moment as it passes. */
 const FETCH_ATTEMPTS = 3;
 
-interface Parts {
+export interface PoisonParts {
   readonly store: Store;
   readonly resolver: Resolver;
-  readonly capacity: Capacity;
+  readonly backlog: Backlog;
   readonly dispatcher: Dispatcher;
 }
 
@@ -39,7 +39,7 @@ export class Poison {
   /** One at a time, or two would count on the same room in a backout queue. */
   private lastMove: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: PoisonParts) {}
 
   backedOut(queue: Queue, released: Claim, count: number): void {
     const { store, resolver, dispatcher } = this.parts;
@@ -102,14 +102,14 @@ export class Poison {
 
   /** A backout queue that filled part of the way through would split the message. */
   private hasRoomForAll(first: Message, rest: Link[], { queue, backoutQueue }: Verdict): boolean {
-    const { resolver, capacity } = this.parts;
+    const { resolver, backlog } = this.parts;
     const way = backoutQueue === undefined ? undefined : resolver.find({ queue: backoutQueue });
     if (way === undefined || !('queue' in way)) return false;
     // The library gives later segments the first one's id, in a header that the first may lack.
     const overhead = sizeOf(first) - first.body.length + MESSAGE_ID_BYTES;
     const sizes = [sizeOf(first), ...rest.map(({ length }) => overhead + length)];
     const tally = Tally.forUnit(sizes.map((bytes) => ({ owner: queue, bytes })));
-    return sizes.every((bytes) => capacity.refusal(way.queue, bytes, tally) === undefined);
+    return sizes.every((bytes) => backlog.capacity.refusal(way.queue, bytes, tally) === undefined);
   }
 
   private async fetch(queue: Queue, position: Position): Promise<Fetched | undefined> {

@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import type { Log } from '../../host/log.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
+import type { Handles } from '../getting/handles.ts';
 import type { LocalQueue } from '../objects/definitions.ts';
 import type { Registry } from '../objects/registry.ts';
 import type { Resolver } from '../objects/resolver.ts';
@@ -45,7 +46,7 @@ interface Parts {
   readonly resolver: Resolver;
   readonly queues: Catalogue;
   readonly dispatcher: Dispatcher;
-  readonly inputCount: (queue: Queue) => number;
+  readonly handles: Pick<Handles, 'inputCount'>;
 }
 
 /** Puts a message on a queue's initiation queue when there is work on it and nobody to do it. */
@@ -69,14 +70,14 @@ export class Triggers {
   }
 
   arrived(queue: Queue, message: Message): void {
-    const { resolver, timeline, inputCount } = this.parts;
+    const { resolver, timeline, handles } = this.parts;
     const definition = resolver.localDefinition(queue);
     if (!definition?.trigger || message.priority < definition.trigger_priority) return;
     if (definition.trigger_type === 'every') {
       this.fire(queue, definition);
       return;
     }
-    if (inputCount(queue) > 0 || !hasEnough(queue, definition)) return;
+    if (handles.inputCount(queue) > 0 || !hasEnough(queue, definition)) return;
     const sinceMs = timeline.now() - (this.lastFiredAt.get(queue) ?? -Infinity);
     const isNews = definition.trigger_type === 'depth' || countOn(queue, definition) === 1;
     if (isNews || sinceMs >= resolver.manager.trigger_interval_ms) this.fire(queue, definition);
@@ -125,7 +126,8 @@ export class Triggers {
   private definitionIfDue(queue: Queue): LocalQueue | undefined {
     const definition = this.parts.resolver.localDefinition(queue);
     if (queue.deleted || !definition?.trigger || !hasEnough(queue, definition)) return undefined;
-    const isServed = definition.trigger_type !== 'every' && this.parts.inputCount(queue) > 0;
+    const isServed =
+      definition.trigger_type !== 'every' && this.parts.handles.inputCount(queue) > 0;
     return isServed ? undefined : definition;
   }
 
@@ -160,11 +162,12 @@ export class Triggers {
   }
 
   private put(queue: Queue, definition: LocalQueue): Firing {
-    const { name, registry, queues, dispatcher, inputCount, timeline, log } = this.parts;
+    const { name, registry, queues, dispatcher, handles, timeline, log } = this.parts;
     const process = registry.find('process', definition.process ?? '');
     const initiationQueue = queues.find(initiationQueueOf(definition));
     if (this.firing || !definition.get || process === undefined) return 'not possible';
-    if (initiationQueue === undefined || inputCount(initiationQueue) === 0) return 'not possible';
+    if (initiationQueue === undefined || handles.inputCount(initiationQueue) === 0)
+      return 'not possible';
 
     const trigger: TriggerMessage = {
       queueManager: name,
@@ -176,18 +179,14 @@ export class Triggers {
       userData: process.user_data,
     };
     const headers = { contentType: 'application/json', bodyIsText: true, format: 'MQTRIG' };
-    const draft = {
-      topic: '',
-      body: Buffer.from(JSON.stringify(trigger)),
-      qos: 0,
-      headers,
-    } as const;
-    const sending = dispatcher.prepareSend({ queue: initiationQueue.name }, draft);
+    const body = Buffer.from(JSON.stringify(trigger));
+    const message = timeline.stamp({ topic: '', body, qos: 0, headers });
+    const sending = dispatcher.prepareSend({ queue: initiationQueue.name }, message);
     if (sending instanceof ReasonError) {
       log.warn({ queue: queue.name, cause: sending.message }, 'a trigger message cannot be put');
       return 'not possible';
     }
-    const { hasRoom, message } = sending;
+    const hasRoom = sending.shortage === undefined;
     if (!hasRoom && !this.overflowOf(initiationQueue).letThrough(queue, message)) return 'no room';
 
     this.lastFiredAt.set(queue, timeline.now());

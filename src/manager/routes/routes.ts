@@ -7,7 +7,7 @@ import { type Identity, identitySchema, type Policy } from '../../security/polic
 import { Table } from '../../store/table.ts';
 import type { Plan } from '../putting/plan.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
-import { destinationNamed, gatewayQueueName } from '../queue/names.ts';
+import { gatewayQueueName } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import { TopicTree } from '../topics/topic-tree.ts';
 import type { LastPassed } from './reducer.ts';
@@ -38,11 +38,11 @@ export class Routes implements Iterable<Route> {
 
   constructor(
     private readonly queues: Catalogue,
-    context: Omit<RouteContext, 'lastPassed'>,
+    { store, ledger, timeline }: Omit<RouteContext, 'lastPassed'>,
   ) {
     const lastPassed = new BoundedMap<LastPassed>(REDUCTION_MEMORY_BYTES, { weigh: entryBytes });
-    this.context = { ...context, lastPassed };
-    this.downlinks = new Table(context.store, 'downlink', downlinkSchema);
+    this.context = { store, ledger, timeline, lastPassed };
+    this.downlinks = new Table(store, 'downlink', downlinkSchema);
   }
 
   async load(): Promise<void> {
@@ -57,7 +57,7 @@ export class Routes implements Iterable<Route> {
 
   configure(rules: readonly RouteRule[]): void {
     const routes = rules.map((terms, index) => {
-      const destinations = terms.to.map((name) => this.queues.ensure(destinationNamed(name)));
+      const destinations = terms.to.map((name) => this.queues.ensure(name));
       const rank = index - rules.length;
       return new Route({ name: terms.name, terms, destinations, rank }, this.context);
     });
@@ -102,7 +102,7 @@ export class Routes implements Iterable<Route> {
     const queue = gatewayQueueName(gateway);
     const built = routes.map((terms, rank) => {
       const name = `${queue}/${terms.name}`;
-      const destinations = [this.queues.ensure(destinationNamed(queue))];
+      const destinations = [this.queues.ensure(queue)];
       return new Route({ name, terms, destinations, rank, requester: identity }, this.context);
     });
     this.replace(gateway, built);

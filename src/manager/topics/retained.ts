@@ -8,7 +8,7 @@ import { Table } from '../../store/table.ts';
 import { type Participant, UNHURRIED_MS } from '../../store/writer.ts';
 import type { Timeline } from '../timeline.ts';
 
-export const TOTALS_KEY = 'retained-totals';
+export const RETAINED_TOTALS_KEY = 'retained-totals';
 const SWEEP_REST_MS = 60_000;
 const totalsSchema = v.object({ count: v.number(), bytes: v.number() });
 
@@ -25,7 +25,7 @@ export class Retained implements Participant {
     private readonly timeline: Timeline,
   ) {
     this.table = new Table(store, 'retained', packedSchema);
-    const stored = v.parse(v.optional(totalsSchema), store.get(TOTALS_KEY));
+    const stored = v.parse(v.optional(totalsSchema), store.get(RETAINED_TOTALS_KEY));
     this.totals = stored ?? { count: 0, bytes: 0 };
   }
 
@@ -80,7 +80,7 @@ export class Retained implements Participant {
   }
 
   flush(): void {
-    this.store.put(TOTALS_KEY, this.totals);
+    this.store.put(RETAINED_TOTALS_KEY, this.totals);
   }
 
   /** Everything under the part of `filter` that comes before its first wildcard. */

@@ -7,6 +7,7 @@ import type { Store } from '../../store/store.ts';
 import { Table } from '../../store/table.ts';
 import type { TopicObjects } from '../objects/topic-objects.ts';
 import type { Catalogue } from '../queue/catalogue.ts';
+import type { Queue } from '../queue/queue.ts';
 import type { ManagerSettings } from '../settings.ts';
 import {
   type Subscriber,
@@ -75,6 +76,23 @@ export class Subscribers {
     return this.add(name, owner, durable);
   }
 
+  /** Deletes a queue whose subscriber has been lost to damage, counting what was on it. */
+  deleteOrphan(queue: Queue): void {
+    this.queues.delete(queue);
+  }
+
+  /** Has a topic lead to a client's own reply queue, until the function returned is called. */
+  attach(queueName: string, identity: Identity, filter: string): () => void {
+    const queue = this.queues.ensure(queueName);
+    const subscription: Subscription = {
+      subscriber: { queue, identity, trusted: true, subscriptions: new Map() },
+      request: { filter, qos: 1 },
+      selector: undefined,
+    };
+    this.index.add(subscription);
+    return () => this.index.remove(subscription);
+  }
+
   /** Ends its subscriptions and deletes its queue, counting what was on it. */
   delete(subscriber: Subscriber): void {
     const { queue, subscriptions } = subscriber;
@@ -134,7 +152,7 @@ export class Subscribers {
   }
 
   private add(name: string, { trusted, ...identity }: Owner, durable: boolean): Subscriber {
-    const queue = this.queues.ensure({ name, kind: 'subscription' }, { durable });
+    const queue = this.queues.ensure(name, { durable });
     const subscriber: Subscriber = { queue, identity, trusted, subscriptions: new Map() };
     this.byName.set(name, subscriber);
     return subscriber;

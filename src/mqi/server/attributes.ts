@@ -1,4 +1,4 @@
-import { completeDefinition, type DefinitionOf } from '../../manager/objects/definitions.ts';
+import { completeDefinition, type DefinitionOf } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { QueueAttributes } from '../api/attributes.ts';
 import type { RequestOf } from '../protocol/requests.ts';
@@ -18,18 +18,18 @@ export function inquire(
   }
   const definition = find(caller, name);
   if (definition.type !== 'local') return describe(definition);
-  const queue = manager.queues.find(name);
+  const queue = manager.directory.queue(name);
   return {
     ...describe(definition),
     depth: queue?.depth ?? 0,
-    openInputCount: queue ? manager.queuing.handles.inputCount(queue) : 0,
+    openInputCount: queue ? manager.consumers.handles.inputCount(queue) : 0,
     openOutputCount: queue ? outputs.of(queue) : 0,
   };
 }
 
 export async function set(caller: Caller, { queue, settings }: RequestOf<'set'>): Promise<void> {
   const { manager, identity } = caller;
-  if (!manager.addressing.isAdministrator({ identity })) {
+  if (!manager.directory.isAdministrator(identity)) {
     throw new ReasonError('NOT_AUTHORIZED', "only an administrator may set a queue's attributes");
   }
   const { putInhibited, getInhibited } = settings;
@@ -43,18 +43,18 @@ export async function set(caller: Caller, { queue, settings }: RequestOf<'set'>)
     trigger_data: settings.triggerData,
   }).filter(([, value]) => value !== undefined);
   const changed = { ...find(caller, queue), ...Object.fromEntries(changes) };
-  manager.registry.save(completeDefinition(changed));
-  await manager.store.synced();
+  manager.admin.objects.setAttributes(completeDefinition(changed));
+  await manager.synced();
 }
 
 function mayInquire({ manager, identity }: Caller, name: string): boolean {
-  if (identity === undefined || manager.addressing.isAdministrator({ identity })) return true;
+  if (identity === undefined || manager.directory.isAdministrator(identity)) return true;
   const { policy } = manager.settings;
   return policy.allows(identity, 'get', name) || policy.allows(identity, 'put', name);
 }
 
 function find({ manager }: Caller, name: string): DefinitionOf<'queue'> {
-  const definition = manager.objects.find('queue', name);
+  const definition = manager.directory.queueDefinition(name);
   if (definition !== undefined) return definition;
   throw new ReasonError('UNKNOWN_OBJECT_NAME', `${manager.name} has no queue named ${name}`);
 }

@@ -1,4 +1,4 @@
-import type { PutDraft } from '../../manager/putting/puts.ts';
+import type { PutDraft } from '../../manager/index.ts';
 import { encodeCbor } from '../../message/cbor.ts';
 import { type Headers, withHeaders } from '../../message/headers.ts';
 import { type Draft, type Message, messageId } from '../../message/message.ts';
@@ -22,9 +22,9 @@ export function idOf(message: Message): Buffer {
 
 /** @throws ReasonError */
 export function putDraftOf(caller: Caller, request: RequestOf<'put'>): PutDraft {
-  const { resolver } = caller.manager;
+  const { directory } = caller.manager;
   const { queue, queueManager } = request.address;
-  const named = resolver.isHere(queueManager) ? resolver.queueObject(queue) : undefined;
+  const named = directory.isHere(queueManager) ? directory.queueDefinition(queue) : undefined;
   if (named?.type === 'alias' && named.target_type === 'topic') refuseGroup(request);
   return draftOf(caller, request);
 }
@@ -49,7 +49,8 @@ export function publicationOf(caller: Caller, request: RequestOf<'publish'>): Dr
   const { topic, retain } = request;
   refuseGroup(request);
   const draft = draftOf(caller, request);
-  const byDefault = caller.manager.topics.attribute(topic, 'default_persistence') === false ? 0 : 1;
+  const byDefault =
+    caller.manager.directory.topics.attribute(topic, 'default_persistence') === false ? 0 : 1;
   return { ...draft, topic, retain, qos: draft.qos ?? byDefault };
 }
 
@@ -74,7 +75,7 @@ function checkHeaders({ manager, identity }: Caller, headers: Headers): void {
     throw new ReasonError('MISSING_REPLY_TO_Q', 'a request needs a reply queue');
   }
   const setsContext = CONTEXT.some((field) => headers[field] !== undefined);
-  if (setsContext && !manager.addressing.isAdministrator({ identity })) {
+  if (setsContext && !manager.directory.isAdministrator(identity)) {
     throw new ReasonError('NOT_AUTHORIZED', "only an administrator may set a message's context");
   }
 }

@@ -1,5 +1,4 @@
-import type { QueueHandle } from '../../manager/getting/handle.ts';
-import type { LocalQueue } from '../../manager/objects/definitions.ts';
+import type { LocalQueue, QueueHandle } from '../../manager/index.ts';
 import type { QueueAddress } from '../../message/headers.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';
@@ -24,6 +23,7 @@ type Request = RequestOf<'open'>;
 /** @throws ReasonError, and then nothing is left open or made */
 export function openQueue(caller: Caller, request: Request, outputs: OutputCounts): OpenObject {
   const { manager } = caller;
+  const { dynamicQueues } = manager.consumers;
   if (!request.input && !request.browse && !request.output) {
     throw new ReasonError('OPTIONS_ERROR', 'open needs one of input, browse and output');
   }
@@ -39,23 +39,23 @@ export function openQueue(caller: Caller, request: Request, outputs: OutputCount
     if (request.input || request.browse) handle = openForReading(reading, address, request);
   } catch (error) {
     stopCounting?.();
-    if (made !== undefined) manager.objects.remove(made, 'sessionEnded');
+    if (made !== undefined) dynamicQueues.delete(made, { purge: true });
     throw error;
   }
 
-  const queue = made && manager.queues.find(made.name);
+  const queue = made && manager.directory.queue(made.name);
   return {
     name: address.queue,
     isOwn: made !== undefined,
     reader: handle && new Reader(handle, manager),
-    ready: made && manager.store.synced(),
+    ready: made && manager.synced(),
     close(deletion) {
       handle?.close();
       stopCounting?.();
       // If an operator has deleted it, the name may be someone else's by now.
       const own = queue?.deleted ? undefined : made;
-      if (own?.dynamic === 'temporary') manager.dynamicQueues.release(own);
-      else if (deletion && own) manager.objects.delete(own, { purge: deletion === 'purge' });
+      if (own?.dynamic === 'temporary') dynamicQueues.release(own);
+      else if (deletion && own) dynamicQueues.delete(own, { purge: deletion === 'purge' });
       else if (deletion) {
         const text = `${address.queue} is not a dynamic queue that this open made`;
         throw new ReasonError('OPTION_NOT_VALID_FOR_TYPE', text);
@@ -66,10 +66,10 @@ export function openQueue(caller: Caller, request: Request, outputs: OutputCount
 
 function makeFromModel({ manager, identity }: Caller, request: Request): LocalQueue | undefined {
   const { address, dynamicName = 'AMQ.*' } = request;
-  const { resolver, dynamicQueues } = manager;
-  if (!resolver.isHere(address.queueManager)) return undefined;
-  if (resolver.queueObject(address.queue)?.type !== 'model') return undefined;
-  return dynamicQueues.create(address.queue, dynamicName, identity);
+  const { directory, consumers } = manager;
+  if (!directory.isHere(address.queueManager)) return undefined;
+  if (directory.queueDefinition(address.queue)?.type !== 'model') return undefined;
+  return consumers.dynamicQueues.create(address.queue, dynamicName, identity);
 }
 
 /** Each put is checked afresh. This lets an application know at once that they would all fail. */
@@ -78,16 +78,8 @@ function openForOutput(
   address: QueueAddress,
   outputs: OutputCounts,
 ): (() => void) | undefined {
-  try {
-    manager.addressing.authorise(address, { identity });
-    const resolution = manager.resolver.resolve(address);
-    return 'queue' in resolution ? outputs.add(resolution.queue) : undefined;
-  } catch (error) {
-    if (error instanceof ReasonError) {
-      manager.queuing.events.refused(error, address.queue, { identity });
-    }
-    throw error;
-  }
+  const resolution = manager.producers.open(address, { identity });
+  return 'queue' in resolution ? outputs.add(resolution.queue) : undefined;
 }
 
 function openForReading(
@@ -95,10 +87,10 @@ function openForReading(
   { queue, queueManager }: QueueAddress,
   { input, selector }: Request,
 ): QueueHandle {
-  if (!manager.resolver.isHere(queueManager)) {
+  if (!manager.directory.isHere(queueManager)) {
     const text = `${queue} is at another queue manager, and cannot be read here`;
     throw new ReasonError('OPTION_NOT_VALID_FOR_TYPE', text);
   }
   const access = input === true ? undefined : input || 'browse';
-  return manager.openQueue(queue, { identity, access, selector });
+  return manager.consumers.handles.open(queue, { identity, access, selector });
 }

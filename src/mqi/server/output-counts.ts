@@ -1,4 +1,4 @@
-import type { Queue } from '../../manager/queue/queue.ts';
+import type { Queue } from '../../manager/index.ts';
 
 /** How many have each queue open for putting. The manager knows only of those who read. */
 export class OutputCounts {

@@ -1,9 +1,13 @@
-import type { Consumer } from '../../manager/getting/consumer.ts';
-import type { QueueHandle } from '../../manager/getting/handle.ts';
-import { type Match, successorOf } from '../../manager/getting/match.ts';
-import type { Found } from '../../manager/getting/search.ts';
-import type { Manager } from '../../manager/manager.ts';
-import type { Claim, Position } from '../../manager/queue/reading/claim.ts';
+import {
+  type AdminManager,
+  type Claim,
+  type Consumer,
+  type Found,
+  type Match,
+  type Position,
+  type QueueHandle,
+  successorOf,
+} from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { WireMessage } from '../protocol/replies.ts';
 import type { RequestOf } from '../protocol/requests.ts';
@@ -33,7 +37,7 @@ export class Reader {
 
   constructor(
     private readonly handle: QueueHandle,
-    private readonly manager: Manager,
+    private readonly manager: AdminManager,
   ) {
     this.consumer = handle.consumer;
   }

@@ -4,6 +4,7 @@ import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import type { Log } from '../../host/log.ts';
 import type { ServiceContext } from '../../listeners/service.ts';
+import type { AdminManager } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Peer } from '../../security/authenticator.ts';
 import { MqError } from '../api/error.ts';
@@ -33,7 +34,7 @@ const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
 const MAX_UNSENT_FRAMES = 2 * MAX_CALLS_IN_FLIGHT + 1;
 
 interface Parts {
-  readonly context: ServiceContext;
+  readonly context: ServiceContext<AdminManager>;
   readonly outputs: OutputCounts;
   readonly log: Log;
   readonly onEnd: () => void;
@@ -68,9 +69,9 @@ export class ServedConnection {
   /** Takes no more calls, answers those that only await the disk, and fails the rest. */
   async quiesce(why: ReasonError): Promise<void> {
     this.state = 'quiescing';
-    const { store, host } = this.parts.context.manager;
-    await store.synced().catch(() => undefined);
-    await new Promise<void>((answered) => host.clock.after(0, answered));
+    const { manager } = this.parts.context;
+    await manager.synced().catch(() => undefined);
+    await new Promise<void>((answered) => manager.host.clock.after(0, answered));
     this.end(why);
   }
 

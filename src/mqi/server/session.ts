@@ -72,7 +72,7 @@ export class Session {
         return syncpoint.commit();
       case 'backout':
         syncpoint.backout();
-        return caller.manager.store.synced();
+        return caller.manager.synced();
       case 'disconnect':
         return this.disconnect();
     }
@@ -83,7 +83,7 @@ export class Session {
     if (this.ended) return;
     this.ended = true;
     // A manager whose store has stopped is discarded whole.
-    if (this.caller.manager.store.stopped) return;
+    if (this.caller.manager.stopped) return;
     this.syncpoint.backout();
     this.loans.end();
     for (const object of this.objects.values()) object.close(false);
@@ -93,7 +93,7 @@ export class Session {
   private async disconnect(): Promise<void> {
     const committed = this.syncpoint.commit();
     this.end();
-    await Promise.all([committed, this.caller.manager.store.synced()]);
+    await Promise.all([committed, this.caller.manager.synced()]);
   }
 
   private async open(make: () => OpenObject): Promise<Opened> {
@@ -112,12 +112,12 @@ export class Session {
     const object = this.object(handle);
     this.objects.delete(handle);
     object.close(deletion);
-    if (deletion) await this.caller.manager.store.synced();
+    if (deletion) await this.caller.manager.synced();
   }
 
   private async put(request: RequestOf<'put' | 'publish'>): Promise<PutResult> {
     const message = request.syncpoint ? this.syncpoint.put(request) : this.putNow(request);
-    if (!request.syncpoint && message.qos > 0) await this.caller.manager.store.synced();
+    if (!request.syncpoint && message.qos > 0) await this.caller.manager.synced();
     return { messageId: idOf(message) };
   }
 
@@ -125,8 +125,8 @@ export class Session {
     const { caller } = this;
     const producer = { identity: caller.identity };
     return request.call === 'put'
-      ? caller.manager.put(request.address, putDraftOf(caller, request), producer)
-      : caller.manager.submit(publicationOf(caller, request), producer).message;
+      ? caller.manager.producers.put(request.address, putDraftOf(caller, request), producer)
+      : caller.manager.producers.publish(publicationOf(caller, request), producer).message;
   }
 
   private made(queue: string): boolean {

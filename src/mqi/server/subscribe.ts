@@ -1,4 +1,4 @@
-import type { Subscriber, SubscriptionRequest } from '../../manager/topics/subscription.ts';
+import type { Subscriber, SubscriptionRequest } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import type { Caller } from './caller.ts';
@@ -15,10 +15,10 @@ const KEY = 'mqi';
 /** Makes a subscription with a queue of its own, or resumes a durable one. @throws ReasonError */
 export function subscribe(caller: Caller, request: RequestOf<'subscribe'>): OpenObject {
   const { manager } = caller;
-  const { subscribers, queuing, store } = manager;
+  const { subscribers, handles } = manager.consumers;
   const durable = request.name !== undefined;
   const name = subscriberName(caller, request.name);
-  const filter = manager.topics.fullTopic(request.topicObject, request.filter);
+  const filter = manager.directory.topics.fullTopic(request.topicObject, request.filter);
   const wanted: SubscriptionRequest = { filter, selector: request.selector, qos: 2 };
 
   const earlier = subscribers.find(name);
@@ -28,18 +28,18 @@ export function subscribe(caller: Caller, request: RequestOf<'subscribe'>): Open
   try {
     const subscription = subscribers.subscribe(subscriber, KEY, wanted);
     const wantsRetained = earlier === undefined && !request.newOnly;
-    ready = wantsRetained ? manager.retainedDelivery.sendTo(subscription) : Promise.resolve();
+    ready = wantsRetained ? manager.consumers.retained.sendTo(subscription) : Promise.resolve();
   } catch (error) {
     if (earlier === undefined) subscribers.delete(subscriber);
     throw error;
   }
 
-  const handle = queuing.handles.openOwn(subscriber.queue);
+  const handle = handles.openOwn(subscriber.queue);
   return {
     name: request.name ?? name,
     isOwn: false,
     reader: new Reader(handle, manager),
-    ready: ready.then(() => store.synced()),
+    ready: ready.then(() => manager.synced()),
     close(deletion) {
       handle.close();
       if ((deletion || !durable) && !subscriber.queue.deleted) subscribers.delete(subscriber);
@@ -59,7 +59,7 @@ function subscriberName({ manager, identity }: Caller, name: string | undefined)
 
 function create(caller: Caller, name: string, durable: boolean): Subscriber {
   const { manager, identity, applicationName } = caller;
-  const { subscribers } = manager;
+  const { subscribers } = manager.consumers;
   const isOurs = ({ queue }: Subscriber): boolean => queue.name.startsWith(DURABLE_PREFIX);
   if (durable && [...subscribers].filter(isOurs).length >= MAX_DURABLE_SUBSCRIPTIONS) {
     const text = `there are already ${MAX_DURABLE_SUBSCRIPTIONS} durable subscriptions`;
@@ -74,7 +74,7 @@ function checkResumption(
   earlier: Subscriber,
   wanted: SubscriptionRequest,
 ): void {
-  if (manager.queuing.handles.openCount(earlier.queue) > 0) {
+  if (manager.consumers.handles.openCount(earlier.queue) > 0) {
     throw new ReasonError('SUBSCRIPTION_IN_USE', 'the subscription is open elsewhere');
   }
   const { filter, selector } = earlier.subscriptions.get(KEY)?.request ?? wanted;

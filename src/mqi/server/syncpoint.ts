@@ -1,4 +1,4 @@
-import type { UnitOfWork } from '../../manager/putting/unit-of-work.ts';
+import type { UnitOfWork } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';
@@ -53,8 +53,8 @@ export class Syncpoint {
   private begin(): { readonly unit: UnitOfWork; room: number } {
     const { manager, identity } = this.caller;
     return (this.current ??= {
-      unit: manager.begin({ identity }),
-      room: manager.resolver.manager.max_uncommitted,
+      unit: manager.producers.begin({ identity }),
+      room: manager.directory.attributes.max_uncommitted,
     });
   }
 

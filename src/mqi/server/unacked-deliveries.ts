@@ -1,4 +1,4 @@
-import type { Manager } from '../../manager/manager.ts';
+import type { AdminManager } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Loan, WireMessage } from '../protocol/replies.ts';
 import type { RequestOf } from '../protocol/requests.ts';
@@ -17,7 +17,7 @@ export class UnackedDeliveries {
   private ended = false;
 
   constructor(
-    private readonly manager: Manager,
+    private readonly manager: AdminManager,
     private readonly syncpoint: Syncpoint,
   ) {}
 
@@ -66,7 +66,7 @@ export class UnackedDeliveries {
     }
     if (outcome === 'remove') for (const claim of taken.claims) claim.remove('delivered');
     else giveBack(taken, outcome);
-    if (outcome !== 'release') await this.manager.store.synced();
+    if (outcome !== 'release') await this.manager.synced();
   }
 
   /** The client may have died of one of these, so each counts as a backout. */

@@ -88,7 +88,7 @@ test('damaged and shuffled frames harm no other client, and leave nothing held',
     broker.log.lines.filter(({ level }) => level === 'error'),
     [],
   );
-  t.false([...broker.manager.queues].some(({ name }) => name.startsWith('AMQP.')));
+  t.false([...broker.manager.parts.queues].some(({ name }) => name.startsWith('AMQP.')));
   await healthy.receiver('Q', { credit: 10 * RUNS, senderSettleMode: 'settled' });
   await until(() => broker.queue.depth === 0);
 });

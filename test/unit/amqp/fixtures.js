@@ -195,7 +195,7 @@ export async function startBroker(
 
   const broker = {
     ...{ manager, disk, clock, log, service, sockets },
-    queue: manager.queues.find('Q'),
+    queue: manager.parts.queues.find('Q'),
 
     async dial() {
       const socket = connect({ port: server.address().port, host: '127.0.0.1', noDelay: true });
@@ -221,12 +221,12 @@ export async function startBroker(
     },
 
     fill(...texts) {
-      for (const text of texts) manager.put('Q', { body: Buffer.from(text) }, {});
+      for (const text of texts) manager.producers.put('Q', { body: Buffer.from(text) }, {});
       return manager.store.synced();
     },
 
     publish(topic, text) {
-      manager.publish({ topic, body: Buffer.from(text), qos: 1 }, {});
+      manager.producers.publish({ topic, body: Buffer.from(text), qos: 1 }, {});
       return manager.store.synced();
     },
   };

@@ -28,7 +28,7 @@ test('released comes back as it was, modified with a count, and accepted not at 
 
 test('rejected goes to the dead-letter queue, and stays there if rejected again', async (t) => {
   const { broker, client } = await prepare(t, ['a']);
-  const { deadLetters } = broker.manager.queuing.dispatcher;
+  const { deadLetters } = broker.manager.parts.dispatcher;
   await client.receiver('Q');
   await client.receiver(deadLetters.name);
   client.settle(await client.receive(0), 'rejected', {
@@ -173,7 +173,7 @@ test('a browser sees each selected message once, and takes none', async (t) => {
 
 test('a bad selector refuses the link, and leaves nothing behind', async (t) => {
   const { broker, client } = await prepare(t, []);
-  const names = () => [...broker.manager.queues].map(({ name }) => name);
+  const names = () => [...broker.manager.parts.queues].map(({ name }) => name);
   const before = names();
   for (const source of [{ address: 'Q' }, { address: 'a/b', durable: 1 }, { dynamic: true }]) {
     const { error } = await client.attach({

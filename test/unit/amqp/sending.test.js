@@ -99,7 +99,7 @@ test('refusing a pre-settled message closes its link, and what follows it is cou
   const { broker, client, link } = await prepare(t, { queue: { max_messages: 1 } });
   client.transfer(link, Array(4).fill(message('x')), { settled: true });
   t.like(await client.next('detach'), { error: { condition: 'amqp:resource-limit-exceeded' } });
-  t.deepEqual({ ...broker.manager.ledger.totals.refused }, { Q_FULL: 1, HOBJ_ERROR: 2 });
+  t.deepEqual({ ...broker.manager.parts.ledger.totals.refused }, { Q_FULL: 1, HOBJ_ERROR: 2 });
 });
 
 test('a message is cut off once it is too large', async (t) => {

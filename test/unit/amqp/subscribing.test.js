@@ -7,7 +7,7 @@ const DURABLE = {
 };
 const SHARED = { capabilities: ['topic', 'shared', 'global'] };
 
-const subscriberCount = ({ manager }) => [...manager.subscribers].length;
+const subscriberCount = ({ manager }) => [...manager.parts.subscribers].length;
 
 /** Ann's durable subscription to `t` has one message waiting. */
 async function prepare(t) {
@@ -58,7 +58,7 @@ test('an attach without a source finds a durable subscription, to end it', async
 test('another topic starts it afresh, but a bad one loses nothing', async (t) => {
   const { broker, ann } = await prepare(t);
   t.like(await ann.receiver('#/bad', DURABLE), { error: { condition: 'amqp:invalid-field' } });
-  t.is(broker.manager.queues.find('amqp:ann:app:sub').depth, 1);
+  t.is(broker.manager.parts.queues.find('amqp:ann:app:sub').depth, 1);
   await ann.receiver('u', DURABLE);
   await broker.publish('u', 'new');
   t.like(await ann.receive(), { text: 'new' });

@@ -51,7 +51,7 @@ test('a message for a queue goes to that queue, and one for no queue is dead-let
     script: { hasNode: (address) => address === 'ORDERS', linkOptions: {} },
   });
   for (const queue of ['MISSING', 'ORDERS']) {
-    gateway.manager.put({ queue, queueManager: 'hub' }, { body: Buffer.from(queue) }, {});
+    gateway.manager.producers.put({ queue, queueManager: 'hub' }, { body: Buffer.from(queue) }, {});
   }
   await drained();
   t.deepEqual(peer.bodies, ['ORDERS']);
@@ -113,7 +113,10 @@ for (const [profile, violations] of [
       application_properties: { 'unit.name': 'C', '2nd': new Date(5) },
       body: 'text',
     });
-    gateway.manager.publish(toDraft(readSections(awkward), { topic: 'up/a', settled: false }), {});
+    gateway.manager.producers.publish(
+      toDraft(readSections(awkward), { topic: 'up/a', settled: false }),
+      {},
+    );
     await drained();
     t.deepEqual(peer.violations, violations);
     t.is((await deadLetters()).length, violations.length);
@@ -185,5 +188,5 @@ test('U5: routes that run both ways do not loop through AMQP', async (t) => {
   await world.advance(5000);
   t.deepEqual(peer.bodies, ['ours']);
   t.deepEqual(texts(await gateway.browse(INBOX)), ['ours', 'theirs']);
-  t.is(gateway.manager.ledger.totals.dropped.loop, 1);
+  t.is(gateway.manager.parts.ledger.totals.dropped.loop, 1);
 });

@@ -90,7 +90,7 @@ test('a hub forgets the longest absent gateway with its routes and its queue', a
   for (const name of 'abcd') await comeAndGo(name);
   const names = () => hub.runtime.hub.status().map(({ name }) => name);
   t.deepEqual(names(), ['gateway', 'c', 'd']);
-  t.is([...hub.manager.routes].filter(({ requester }) => requester).length, 2);
+  t.is([...hub.manager.parts.routes].filter(({ requester }) => requester).length, 2);
   t.deepEqual([hub.depth('gateway:a'), hub.depth('gateway:c')], [undefined, 0]);
 
   hub.publish('c', 'a command that waits');

@@ -53,7 +53,7 @@ test('U5: a message goes once round a ring, and is counted where it comes back',
   world.brokers[0].publish('news', '1');
   await world.advance(10_000);
   for (const broker of world.brokers) t.deepEqual(await numbersIn(broker), [1]);
-  t.deepEqual(world.brokers[0].manager.ledger.totals.dropped, { loop: 1 });
+  t.deepEqual(world.brokers[0].manager.parts.ledger.totals.dropped, { loop: 1 });
 });
 
 test('both ends push back at once, resend nothing meanwhile, and resume in order', async (t) => {

@@ -42,7 +42,7 @@ export function noise(length, random = seededRandom(length)) {
 }
 
 export function alarmsOf({ manager }) {
-  return manager.alarms.list().map(({ key }) => key);
+  return manager.parts.alarms.list().map(({ key }) => key);
 }
 
 export function introduction(name) {

@@ -230,7 +230,10 @@ test('a downlink is selected, reduced and rewritten here, and all is acknowledge
   const arrived = await gateway.browse(INBOX);
   t.deepEqual(texts(arrived), ['20', '30']);
   t.like(arrived[0], { topic: 'down/valve', priority: 7 });
-  t.like(gateway.manager.ledger.totals, { received: 4, dropped: { filtered: 1, unchanged: 1 } });
+  t.like(gateway.manager.parts.ledger.totals, {
+    received: 4,
+    dropped: { filtered: 1, unchanged: 1 },
+  });
 });
 
 test('a downlink message is acknowledged only after the sync', async (t) => {
@@ -274,7 +277,7 @@ for (const bytesPerSecond of [Infinity, 1e6]) {
     for (const body of ['x'.repeat(200_000), 'next']) peer.publish('down/a', body);
     await world.until(() => peer.outgoing.size === 0);
     t.deepEqual(texts(await gateway.browse(INBOX)), ['next']);
-    t.deepEqual(gateway.manager.ledger.totals.dropped, { tooLarge: 1 });
+    t.deepEqual(gateway.manager.parts.ledger.totals.dropped, { tooLarge: 1 });
   });
 }
 
@@ -285,7 +288,7 @@ test('a malformed downlink message is acknowledged and counted, and cuts nothing
   peer.publish('down/a', 'next');
   await world.until(() => peer.outgoing.size === 0);
   t.deepEqual(texts(await gateway.browse(INBOX)), ['next']);
-  t.deepEqual(gateway.manager.ledger.totals.dropped, { rejected: 2 });
+  t.deepEqual(gateway.manager.parts.ledger.totals.dropped, { rejected: 2 });
   t.is(world.network.dials.length, 1);
 });
 
@@ -333,7 +336,11 @@ test('a session keeps its subscriptions, and loses those of routes that are gone
 
 test('a message for a queue is dead-lettered, as MQTT has none', async (t) => {
   const { gateway, drained, deadLetters } = await forwardingTo('mqtt');
-  gateway.manager.put({ queue: 'ORDERS', queueManager: 'hub' }, { body: Buffer.from('x') }, {});
+  gateway.manager.producers.put(
+    { queue: 'ORDERS', queueManager: 'hub' },
+    { body: Buffer.from('x') },
+    {},
+  );
   await drained();
   t.like(await deadLetters(), [{ headers: { deadLetter: { queue: 'ORDERS', reason: 2057 } } }]);
 });

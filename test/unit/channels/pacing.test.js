@@ -11,7 +11,7 @@ const SLOW_LINKS = [
 ];
 
 function urgentArrived(hub) {
-  return hub.manager.queues.find(INBOX).lanes.some(({ state }) => state.priority === 9);
+  return hub.manager.parts.queues.find(INBOX).lanes.some(({ state }) => state.priority === 9);
 }
 
 test('a bandwidth cap is kept to, and used', async (t) => {

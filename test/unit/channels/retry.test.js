@@ -159,7 +159,7 @@ test('a store that fails under a timer is reopened, and the link comes back', as
   const { manager } = gateway;
   publishMany(gateway, 5);
   await world.advance(100);
-  const [lane] = manager.queues.find(UPLINK).lanes;
+  const [lane] = manager.parts.queues.find(UPLINK).lanes;
   Object.defineProperty(lane, 'state', { get: () => JSON.parse('broken') });
   await world.until(() => hub.depth(INBOX) === 5);
   t.true(manager.store.stopped);

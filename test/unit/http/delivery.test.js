@@ -36,8 +36,8 @@ async function open(t, peer) {
     manager: () => manager,
   };
   const served = await serve(t, new WebService(broker), peer);
-  const queue = manager.queues.find('Q');
-  const readers = (count) => eventually(() => manager.queuing.handles.openCount(queue) === count);
+  const queue = manager.parts.queues.find('Q');
+  const readers = (count) => eventually(() => manager.parts.handles.openCount(queue) === count);
   return { ...served, broker, manager, disk, queue, readers };
 }
 
@@ -72,7 +72,7 @@ test('a client that leaves while it waits takes no message', async (t) => {
 
 test('a client that leaves part way through the answer loses no message', async (t) => {
   const { port, manager, queue } = await open(t);
-  manager.put('Q', { body: Buffer.alloc(HUGE) }, {});
+  manager.producers.put('Q', { body: Buffer.alloc(HUGE) }, {});
   const socket = sendRaw(t, port, requestText('DELETE', Q));
   await once(socket, 'readable');
   socket.destroy();
@@ -83,7 +83,7 @@ test('a client that leaves part way through the answer loses no message', async 
 
 test('an answer that there is no memory for leaves its message on the queue', async (t) => {
   const { port, manager, queue } = await open(t);
-  manager.put('Q', { body: Buffer.alloc(HUGE / 2) }, {});
+  manager.producers.put('Q', { body: Buffer.alloc(HUGE / 2) }, {});
   const announced = requestText('POST', Q, `content-length: ${HUGE}`, 'expect: 100-continue');
   const uploader = sendRaw(t, port, announced);
   t.regex(String(await once(uploader, 'data')), /100 Continue/);
@@ -109,14 +109,14 @@ test('an anonymous caller on another machine can only look', async (t) => {
 
 test('alarms are cleared', async (t) => {
   const { port, manager } = await open(t);
-  manager.alarms.raise('key', 'text');
+  manager.parts.alarms.raise('key', 'text');
   t.deepEqual((await ask(port, 'DELETE', '/api/v1/alarms')).json, { cleared: 1 });
-  t.deepEqual(manager.alarms.list(), []);
+  t.deepEqual(manager.parts.alarms.list(), []);
 });
 
 test('it is alive but not ready while the disk is full or the store is away', async (t) => {
   const { port, broker, manager } = await open(t);
-  Object.defineProperty(manager.backlog.capacity, 'diskIsFull', { value: true });
+  Object.defineProperty(manager.parts.backlog.capacity, 'diskIsFull', { value: true });
   t.like(await ask(port, 'GET', '/readyz'), { status: 503, text: 'the disk is full\n' });
   broker.manager = () => {
     throw new ReasonError('Q_MGR_NOT_AVAILABLE', 'the store is being reopened');

@@ -9,7 +9,7 @@ const routes = [{ name: 'r', filter: 'routed', to: ['Q'] }];
 
 function arrive(manager, topic, text, via = ['f'.repeat(16)]) {
   const message = manager.timeline.stamp(draft(topic, text));
-  return manager.arrivals.accept({ ...message, origin: { id: 'e'.repeat(32), via } }, {});
+  return manager.parts.arrivals.accept({ ...message, origin: { id: 'e'.repeat(32), via } }, {});
 }
 
 test('what cannot be put is dead-lettered, and pushed back when that is full too', async (t) => {
@@ -23,7 +23,7 @@ test('what cannot be put is dead-lettered, and pushed back when that is full too
   t.is(arrive(manager, 'bad/#', 'bad topic'), undefined);
   t.is(arrive(manager, 'routed', 'kept by its sender').reason, 'Q_FULL');
 
-  t.is(manager.ledger.totals.received, 3);
+  t.is(manager.parts.ledger.totals.received, 3);
   const letters = (await takeAll(manager, DEAD_LETTER_QUEUE)).map(
     ({ headers }) => headers.deadLetter,
   );
@@ -38,7 +38,7 @@ test('U5: a message that has been here before, or has gone too far, is counted a
   const { manager } = await openManager(t, { settings: { routes } });
   arrive(manager, 'routed', '', [manager.store.epoch, 'f'.repeat(16)]);
   arrive(manager, 'routed', '', Array(16).fill('f'.repeat(16)));
-  t.deepEqual(manager.ledger.totals.dropped, { loop: 2 });
+  t.deepEqual(manager.parts.ledger.totals.dropped, { loop: 2 });
   assertBalanced(manager);
 });
 
@@ -50,8 +50,8 @@ test('what nothing wants is kept, and replayed in order to whoever comes later',
   const { manager } = await openManager(t, { directory: first.directory });
   subscribe(manager, 's', { filter: 'a/#' });
   subscribe(manager, 's', { filter: 'b/#' });
-  t.like(await manager.arrivals.replay('a/#'), { replayed: 2, remaining: 2 });
-  t.like(await manager.arrivals.replay(undefined), { replayed: 1, remaining: 1 });
+  t.like(await manager.parts.arrivals.replay('a/#'), { replayed: 2, remaining: 2 });
+  t.like(await manager.parts.arrivals.replay(undefined), { replayed: 1, remaining: 1 });
   t.deepEqual(await takeTexts(manager, 's'), ['a/1', 'a/2', 'b/1']);
   t.deepEqual(await takeTexts(manager, UNROUTED_QUEUE), ['c/1']);
   assertBalanced(manager);
@@ -62,7 +62,7 @@ test('a replay stops at a full queue, and keeps the rest', async (t) => {
   for (const text of ['1', '2']) arrive(manager, 'routed', text);
   manager.configure({ ...manager.settings, routes, queues: new Map([['Q', { maxMessages: 1 }]]) });
   await manager.store.synced();
-  const result = await manager.arrivals.replay(undefined);
+  const result = await manager.parts.arrivals.replay(undefined);
   t.like(result, { replayed: 1, remaining: 1, stoppedBy: 'queue Q is full' });
 });
 
@@ -72,7 +72,7 @@ test('a replay passes over a message that its queue can never take', async (t) =
   const queue = { kind: 'queue', type: 'local', name: 'Q', max_message_size: 5 };
   manager.configure({ ...manager.settings, routes, objects: [completeDefinition(queue)] });
   await manager.store.synced();
-  t.like(await manager.arrivals.replay(undefined), {
+  t.like(await manager.parts.arrivals.replay(undefined), {
     replayed: 2,
     remaining: 1,
     refusal: 'the message has 8 bytes, and Q takes 5',

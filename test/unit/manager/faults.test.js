@@ -16,7 +16,7 @@ for (const [index, place] of ['first', 'middle', 'last'].entries()) {
   test(`a damaged ${place} record is set aside and reported, and the rest is delivered`, async (t) => {
     const { manager: first, directory } = await openManager(t, { settings });
     for (const texts of COMMITS) {
-      for (const text of texts) first.put('Q', draft('', text), {});
+      for (const text of texts) first.producers.put('Q', draft('', text), {});
       await first.store.synced();
     }
     await first.close();
@@ -27,15 +27,15 @@ for (const [index, place] of ['first', 'middle', 'last'].entries()) {
     await engine.close();
 
     const { manager: second } = await openManager(t, { settings, directory });
-    second.put('Q', draft('', 'later'), {});
+    second.producers.put('Q', draft('', 'later'), {});
     t.deepEqual(await takeTexts(second, 'Q'), [...COMMITS.toSpliced(index, 1).flat(), 'later']);
     await second.store.synced();
     await second.close();
 
     const { manager } = await openManager(t, { settings, directory });
-    t.like(manager.queues.find('Q'), { depth: 0, bytes: 0 });
-    t.deepEqual(manager.ledger.totals.dropped, { damaged: 2 });
-    t.like(manager.alarms.list(), [{ text: '2 messages on Q were lost to damage' }]);
+    t.like(manager.parts.queues.find('Q'), { depth: 0, bytes: 0 });
+    t.deepEqual(manager.parts.ledger.totals.dropped, { damaged: 2 });
+    t.like(manager.parts.alarms.list(), [{ text: '2 messages on Q were lost to damage' }]);
     t.deepEqual(manager.store.get(`damaged/${key}`), record);
     t.is(manager.store.damagedRecords, 1);
     t.deepEqual(await manager.store.keys(startingWith('m/')), []);
@@ -48,11 +48,11 @@ test('S5: an idle manager writes nothing, with a backlog and a waiting consumer'
   const { manager, disk } = world;
   subscribe(manager, 'away', { filter: '$SYS/#' });
   subscribe(manager, 'present', { filter: 't' }).subscriber.queue.open({ onReady() {} });
-  manager.put('Q', draft('', '', { timeToLiveMs: 10 ** 9 }), {});
+  manager.producers.put('Q', draft('', '', { timeToLiveMs: 10 ** 9 }), {});
   await world.sync();
   const { writes } = disk;
   for (let minute = 0; minute < 30; minute += 1) {
-    manager.retainedDelivery.announce('$SYS/uptime', `${minute}`);
+    manager.parts.retainedDelivery.announce('$SYS/uptime', `${minute}`);
     await world.advance(60_000);
   }
   await world.close();
@@ -61,9 +61,9 @@ test('S5: an idle manager writes nothing, with a backlog and a waiting consumer'
 
 test('a failed read ends the walk that waits for it, and every timer', async (t) => {
   const world = await SimulatedManager.start(settings);
-  world.manager.put('Q', draft(''), {});
+  world.manager.producers.put('Q', draft(''), {});
   await world.restart();
-  world.manager.publish(draft('counted, and not yet written'), {});
+  world.manager.producers.publish(draft('counted, and not yet written'), {});
   const walk = t.throwsAsync(takeAll(world.manager, 'Q'), { message: /the read failed/ });
   await world.settle({ stall: 'read' });
   world.engine.pending[0].fail();
@@ -81,8 +81,8 @@ test('a blocking call that fails in a timer fails the store', async (t) => {
 
 test('a consumer that throws when woken fails the store, not the process', async (t) => {
   const world = await SimulatedManager.start(settings);
-  world.manager.queues.find('Q').open({ onReady: () => JSON.parse('{') });
-  world.manager.put('Q', draft(''), {});
+  world.manager.parts.queues.find('Q').open({ onReady: () => JSON.parse('{') });
+  world.manager.producers.put('Q', draft(''), {});
   await world.settle();
   t.is((await world.manager.store.failed).name, 'SyntaxError');
 });
@@ -90,9 +90,9 @@ test('a consumer that throws when woken fails the store, not the process', async
 test('a deleted queue has nothing for a cursor or a fetch that comes late', async (t) => {
   const world = await SimulatedManager.start();
   const { subscriber } = subscribe(world.manager, 's', { filter: 't' });
-  world.manager.publish(draft('t'), {});
+  world.manager.producers.publish(draft('t'), {});
   await world.sync();
-  world.manager.subscribers.delete(subscriber);
+  world.manager.parts.subscribers.delete(subscriber);
   const { queue } = subscriber;
   await world.finish(queue.open().walk(() => t.fail('a message outlived its queue')));
   t.is(

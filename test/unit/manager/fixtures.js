@@ -5,7 +5,7 @@ export function draft(topic, text = '', more = {}) {
 }
 
 export function subscribe(manager, name, request, { durable = true } = {}) {
-  const { subscribers } = manager;
+  const { subscribers } = manager.parts;
   const subscriber =
     subscribers.find(name) ?? subscribers.create(name, { clientId: name }, { durable });
   return subscribers.subscribe(subscriber, request.filter, { qos: 1, ...request });
@@ -15,7 +15,7 @@ export function subscribe(manager, name, request, { durable = true } = {}) {
 export async function takeAll(manager, name) {
   await manager.store.synced();
   const messages = [];
-  const cursor = manager.queues.find(name).open();
+  const cursor = manager.parts.queues.find(name).open();
   await cursor.walk((message) => {
     messages.push(message);
     cursor.claim().remove('delivered');
@@ -29,9 +29,9 @@ export async function takeTexts(manager, name) {
 }
 
 export function assertBalanced(manager) {
-  const { received, copies, delivered, dropped } = manager.ledger.totals;
+  const { received, copies, delivered, dropped } = manager.parts.ledger.totals;
   const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
-  const queued = sum([...manager.queues].map(({ depth }) => depth));
+  const queued = sum([...manager.parts.queues].map(({ depth }) => depth));
   assert.equal(received + copies, delivered + queued + sum(Object.values(dropped)), 'the ledger');
 }
 

@@ -24,7 +24,8 @@ for (const [whenFull, kept, dropped] of POLICIES) {
       test(`L5: ${whenFull} at the ${limit} of ${scope} is counted, and the rest drains`, async (t) => {
         const world = await SimulatedManager.start(settingsWith({ [limit]: value, whenFull }));
         for (const [index, priority] of PRIORITIES.entries()) {
-          const publish = () => world.manager.publish(draft('t', `${index}`, { priority }), {});
+          const publish = () =>
+            world.manager.producers.publish(draft('t', `${index}`, { priority }), {});
           if (whenFull === 'refuse-new' && index >= 3) t.is(t.throws(publish).reason, reason);
           else publish();
           await world.advance(1000);
@@ -32,8 +33,8 @@ for (const [whenFull, kept, dropped] of POLICIES) {
         }
         const { manager } = world;
         t.deepEqual(await world.finish(takeTexts(manager, 'Q')), kept);
-        t.deepEqual(manager.ledger.totals.dropped, dropped);
-        t.deepEqual(manager.ledger.totals.refused, dropped.evicted ? {} : { [reason]: 2 });
+        t.deepEqual(manager.parts.ledger.totals.dropped, dropped);
+        t.deepEqual(manager.parts.ledger.totals.refused, dropped.evicted ? {} : { [reason]: 2 });
         assertBalanced(manager);
       });
     }
@@ -44,9 +45,11 @@ test('a full queue refuses the whole of a QoS 1 publication, and drops its own Q
   const world = await SimulatedManager.start(limited({ maxMessages: 0 }));
   const { manager } = world;
   subscribe(manager, 's', { filter: 't' });
-  t.throws(() => manager.publish(draft('t', 'promised'), {}), { message: 'queue Q is full' });
+  t.throws(() => manager.producers.publish(draft('t', 'promised'), {}), {
+    message: 'queue Q is full',
+  });
   for (let index = 0; index < 3; index += 1) {
-    manager.publish(draft('t', 'casual', { qos: 0 }), {});
+    manager.producers.publish(draft('t', 'casual', { qos: 0 }), {});
     await world.settle();
   }
   t.deepEqual(await world.finish(takeTexts(manager, 's')), ['casual', 'casual', 'casual']);
@@ -75,7 +78,7 @@ test("the store's limit takes the lowest priority from whichever queue has it", 
     ['A', 3],
     ['B', 9],
   ]) {
-    manager.put(queue, draft('', `${priority}`, { priority }), {});
+    manager.producers.put(queue, draft('', `${priority}`, { priority }), {});
   }
   t.deepEqual(await world.finish(takeTexts(manager, 'A')), ['5']);
   t.deepEqual(await world.finish(takeTexts(manager, 'B')), ['9']);
@@ -85,22 +88,22 @@ test('a full disk refuses, and takes messages again once there is room', async (
   const world = await SimulatedManager.start({ routes });
   world.disk.foreignBytes = world.disk.totalBytes;
   await world.advance(1000);
-  t.throws(() => world.manager.publish(draft('t'), {}), { message: 'the disk is full' });
+  t.throws(() => world.manager.producers.publish(draft('t'), {}), { message: 'the disk is full' });
   world.disk.foreignBytes = 0;
   await world.advance(1000);
-  t.true(world.manager.publish(draft('t'), {}));
+  t.true(world.manager.producers.publish(draft('t'), {}).taken);
 });
 
 test('the evictor sees a put made at any moment of its finishing', async (t) => {
   const world = await SimulatedManager.start(limited({ maxMessages: 1, whenFull: 'drop-oldest' }));
   const { manager } = world;
   for (let ticks = 0; ticks < 12; ticks += 1) {
-    manager.publish(draft('t'), {});
-    manager.publish(draft('t'), {});
+    manager.producers.publish(draft('t'), {});
+    manager.producers.publish(draft('t'), {});
     for (let tick = 0; tick < ticks; tick += 1) await null;
-    manager.publish(draft('t'), {});
+    manager.producers.publish(draft('t'), {});
     await world.settle();
-    t.is(manager.queues.find('Q').depth, 1);
+    t.is(manager.parts.queues.find('Q').depth, 1);
   }
 });
 
@@ -108,9 +111,9 @@ test('producers who outrun the evictor are held back', async (t) => {
   const maxBytes = 2 ** 20;
   const world = await SimulatedManager.start(limited({ maxBytes, whenFull: 'drop-oldest' }));
   const { manager } = world;
-  const queue = manager.queues.find('Q');
+  const queue = manager.parts.queues.find('Q');
   for (let turn = 0; turn < 100 && !manager.congested; turn += 1) {
-    manager.publish(draft('t', Buffer.alloc(100_000)), {});
+    manager.producers.publish(draft('t', Buffer.alloc(100_000)), {});
     manager.afterSync(() => {});
     await world.settle({ stall: 'read' });
   }
@@ -124,22 +127,22 @@ test('producers who outrun the evictor are held back', async (t) => {
 test('expired messages are swept from a queue that nobody reads', async (t) => {
   const world = await SimulatedManager.start({ routes });
   for (const timeToLiveMs of [5000, 2000, undefined]) {
-    world.manager.publish(draft('t', '', { timeToLiveMs }), {});
+    world.manager.producers.publish(draft('t', '', { timeToLiveMs }), {});
   }
   await world.restart();
   const depths = [];
   for (const ms of [1000, 2000, 3000]) {
     await world.advance(ms);
-    depths.push(world.manager.queues.find('Q').depth);
+    depths.push(world.manager.parts.queues.find('Q').depth);
   }
   t.deepEqual(depths, [3, 2, 1]);
-  t.deepEqual(world.manager.ledger.totals.dropped, { expired: 2 });
+  t.deepEqual(world.manager.parts.ledger.totals.dropped, { expired: 2 });
 });
 
 test('a message that expires while claimed is swept once it is released', async (t) => {
   const world = await SimulatedManager.start({ routes });
-  const queue = world.manager.queues.find('Q');
-  world.manager.publish(draft('t', '', { timeToLiveMs: 500 }), {});
+  const queue = world.manager.parts.queues.find('Q');
+  world.manager.producers.publish(draft('t', '', { timeToLiveMs: 500 }), {});
   await world.sync();
   const { claim } = await world.finish(
     new Promise((done) => queue.readers.fetch({ priority: 4, sequence: 0 }, done)),
@@ -163,7 +166,7 @@ for (const durable of [true, false]) {
     };
     queue.open({ onReady: measure });
     for (let index = 1; index <= 20_000; index += 1) {
-      manager.publish(draft('t', Buffer.alloc(1000)), {});
+      manager.producers.publish(draft('t', Buffer.alloc(1000)), {});
       if (index % 100 === 0) await world.sync();
     }
     queue.open({ onReady: measure });
@@ -184,7 +187,7 @@ for (const durable of [true, false]) {
     for (let turn = 0; turn < 200; turn += 1) {
       for (let left = pick(1, 5, 60); left > 0; left -= 1) {
         const body = Buffer.alloc(pick(10, 10, 30_000));
-        manager.publish(draft('t', body, { priority: pick(0, 4, 9) }), {});
+        manager.producers.publish(draft('t', body, { priority: pick(0, 4, 9) }), {});
         serials.push(serials.length + 1);
       }
       manager.afterSync(() => {});

@@ -68,7 +68,7 @@ export class QueueScenario {
 
   /** Finds the queues in a manager that has just started, and makes those that are not there. */
   async attach() {
-    const { subscribers, store } = this.manager;
+    const { subscribers, store } = this.manager.parts;
     // An assertion in a callback fails the store, and comes out here.
     store.failed.then((error) => (this.failure = error === POWER_CUT ? undefined : error));
     for (const name of QUEUE_NAMES) {
@@ -84,7 +84,7 @@ export class QueueScenario {
   }
 
   subscribe(name, durable) {
-    const { subscribers } = this.manager;
+    const { subscribers } = this.manager.parts;
     const subscriber = subscribers.create(name, { clientId: name }, { durable });
     subscribers.subscribe(subscriber, 'all', { filter: 't', qos: 1 });
     return subscriber;
@@ -107,7 +107,7 @@ export class QueueScenario {
       body.writeUInt32BE(id);
       const priority = this.pick(priorities);
       const timeToLiveMs = this.chance(this.expiringShare) ? this.pick([1, 400, 3000]) : undefined;
-      this.manager.publish({ topic: 't', body, qos: 1, priority, timeToLiveMs }, {});
+      this.manager.producers.publish({ topic: 't', body, qos: 1, priority, timeToLiveMs }, {});
 
       const expiresAt = this.moment.now + (timeToLiveMs ?? Infinity);
       const fields = { id, priority, expiresAt, size, bytes: 33 + size };
@@ -271,7 +271,7 @@ export class QueueScenario {
 
   async delete(subject) {
     const { name, durable } = subject.queue;
-    this.manager.subscribers.delete(subject.subscriber);
+    this.manager.parts.subscribers.delete(subject.subscriber);
     for (const { claim } of subject.claims) claim.remove('delivered');
     assert.equal(subject.fetching, 0);
 

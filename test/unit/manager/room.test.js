@@ -15,7 +15,8 @@ const MARGIN_BYTES = 64 * MEBIBYTE;
 
 /** It counts for exactly `bytes`, if the topic is one letter. */
 const sized = (topic, bytes) => draft(topic, Buffer.alloc(bytes - 33));
-const arrive = (manager, message) => manager.arrivals.accept(manager.timeline.stamp(message), {});
+const arrive = (manager, message) =>
+  manager.parts.arrivals.accept(manager.timeline.stamp(message), {});
 const routesTo = (...to) => [{ name: 'r', filter: 't', to }];
 
 function abandon(manager, count, filter) {
@@ -27,7 +28,7 @@ function abandon(manager, count, filter) {
 /** Has other files take all of the disk but the margin and `bytes`. */
 function leaveSpare({ disk, manager }, bytes) {
   disk.foreignBytes = disk.totalBytes - disk.usedBytes - MARGIN_BYTES - bytes;
-  manager.backlog.capacity.checkDisk();
+  manager.parts.backlog.capacity.checkDisk();
 }
 
 /** A world with the ranges that it has compacted. */
@@ -48,14 +49,18 @@ for (const storeLimits of [{ maxBytes: 100_000 }, { maxMessages: 100 }]) {
     const world = await SimulatedManager.start({ storeLimits, routes: routesTo('upstream:u') });
     abandon(world.manager, 4, 't');
     abandon(world.manager, 1, 'q');
-    world.manager.publish(sized('q', 1000), {});
+    world.manager.producers.publish(sized('q', 1000), {});
     for (let index = 0; index < 60; index += 1) {
       if (index === 30) await world.restart();
-      world.manager.publish(sized('t', 1000), {});
+      world.manager.producers.publish(sized('t', 1000), {});
       t.is((await world.finish(takeAll(world.manager, 'upstream:u'))).length, 1);
     }
-    t.deepEqual(world.manager.backlog.usage, { messages: 75, bytes: 75_000 });
-    t.is(world.manager.queues.find('q0').depth, 1, 'the oldest message is on the smallest queue');
+    t.deepEqual(world.manager.parts.backlog.usage, { messages: 75, bytes: 75_000 });
+    t.is(
+      world.manager.parts.queues.find('q0').depth,
+      1,
+      'the oldest message is on the smallest queue',
+    );
     assertBalanced(world.manager);
   });
 }
@@ -67,7 +72,7 @@ test('the unrouted queue and those for gateways come under the joint cap', async
     t.is(arrive(world.manager, sized(topic, 1000)), undefined);
     await world.sync();
   }
-  t.is(world.manager.backlog.usage.bytes, 75_000);
+  t.is(world.manager.parts.backlog.usage.bytes, 75_000);
 });
 
 test('subscribers that are set to refuse lose nothing to the joint cap', async (t) => {
@@ -76,9 +81,9 @@ test('subscribers that are set to refuse lose nothing to the joint cap', async (
   const { manager } = world;
   abandon(manager, 4, 't');
   manager.configure({ ...world.settings, subscriberLimits: { whenFull: 'refuse-new' } });
-  for (let index = 0; index < 25; index += 1) manager.publish(sized('t', 1000), {});
+  for (let index = 0; index < 25; index += 1) manager.producers.publish(sized('t', 1000), {});
   await world.sync();
-  t.is(manager.backlog.usage.messages, 100);
+  t.is(manager.parts.backlog.usage.messages, 100);
 });
 
 test('an unread queue gives way before the margin, and its space is compacted', async (t) => {
@@ -88,7 +93,7 @@ test('an unread queue gives way before the margin, and its space is compacted', 
     t.is(arrive(world.manager, sized('t', 1000)), undefined);
     await world.advance(1000);
   }
-  t.true(world.manager.queues.find(UNROUTED_QUEUE).depth > 30);
+  t.true(world.manager.parts.queues.find(UNROUTED_QUEUE).depth > 30);
   t.true(ranges.length > 0);
   assertBalanced(world.manager);
 });
@@ -108,9 +113,9 @@ test('other files that come and go cost a backlog no more than what arrives mean
       arrive(manager, sized('t', 1000));
       await world.advance(12_000);
     }
-    t.is(manager.ledger.totals.dropped.evicted, evicted);
+    t.is(manager.parts.ledger.totals.dropped.evicted, evicted);
   }
-  t.is(manager.queues.find(UNROUTED_QUEUE).depth, 205);
+  t.is(manager.parts.queues.find(UNROUTED_QUEUE).depth, 205);
 });
 
 test('a full disk is compacted once, then after removals, with rests between', async (t) => {
@@ -118,7 +123,7 @@ test('a full disk is compacted once, then after removals, with rests between', a
   const { manager } = world;
   for (const topic of 'abc') {
     abandon(manager, 1, topic);
-    manager.publish(sized(topic, 1000), {});
+    manager.producers.publish(sized(topic, 1000), {});
   }
   await world.advance(60_000);
   t.is(ranges.length, 0);
@@ -144,7 +149,7 @@ test('compaction goes round a large backlog', async (t) => {
   const { world, ranges } = await watchingCompactions();
   const [large] = abandon(world.manager, 1, 'a');
   const [small] = abandon(world.manager, 1, 'b');
-  for (const topic of 'aaaaab') world.manager.publish(sized(topic, MEBIBYTE), {});
+  for (const topic of 'aaaaab') world.manager.producers.publish(sized(topic, MEBIBYTE), {});
   await world.sync();
   leaveSpare(world, -1);
   await world.advance(1000);
@@ -161,7 +166,7 @@ test('LevelDB gives back what many small queues drained before a restart', async
   const first = await openManager(t, { directory });
   for (const topic of 'abcdefgh') {
     abandon(first.manager, 1, topic);
-    first.manager.publish(draft(topic, randomBytes(300_000)), {});
+    first.manager.producers.publish(draft(topic, randomBytes(300_000)), {});
   }
   for (const topic of 'abcdefgh') await takeAll(first.manager, `${topic}0`);
   await first.manager.close();
@@ -170,20 +175,20 @@ test('LevelDB gives back what many small queues drained before a restart', async
   const wrapEngine = (engine) => Object.assign(engine, { space });
   t.true(usedBytes() > 2 * MEBIBYTE);
   const { manager } = await openManager(t, { directory, wrapEngine });
-  await eventually(() => !manager.backlog.capacity.diskIsFull);
-  t.true(manager.publish(draft('a'), {}));
+  await eventually(() => !manager.parts.backlog.capacity.diskIsFull);
+  t.true(manager.producers.publish(draft('a'), {}).taken);
 });
 
 test("a message's copies are added up against the store's limit", async (t) => {
   const settings = { storeLimits: { maxBytes: 10_000 }, routes: routesTo('A', 'B', 'C') };
   const { manager } = await SimulatedManager.start(settings);
-  manager.publish(sized('t', 2000), {});
+  manager.producers.publish(sized('t', 2000), {});
   const message = 'the store has reached its limit';
-  t.throws(() => manager.publish(sized('t', 2000), {}), { message });
+  t.throws(() => manager.producers.publish(sized('t', 2000), {}), { message });
   t.like(arrive(manager, sized('t', 2000)), { message });
-  manager.publish({ ...sized('t', 2000), qos: 0 }, {});
-  t.is(manager.backlog.usage.bytes, 10_000);
-  t.deepEqual(manager.ledger.totals.dropped, { full: 1 });
+  manager.producers.publish({ ...sized('t', 2000), qos: 0 }, {});
+  t.is(manager.parts.backlog.usage.bytes, 10_000);
+  t.deepEqual(manager.parts.ledger.totals.dropped, { full: 1 });
 });
 
 test("a message's copies are added up against the free space less the margin", async (t) => {
@@ -191,12 +196,12 @@ test("a message's copies are added up against the free space less the margin", a
   const { manager } = world;
   leaveSpare(world, 5000);
   const message = 'the disk is full';
-  t.throws(() => manager.publish(sized('t', 2000), {}), { message });
+  t.throws(() => manager.producers.publish(sized('t', 2000), {}), { message });
   t.like(arrive(manager, sized('t', 2000)), { message });
-  t.true(manager.backlog.capacity.diskIsFull);
+  t.true(manager.parts.backlog.capacity.diskIsFull);
   await world.advance(62_000);
-  t.false(manager.backlog.capacity.diskIsFull);
-  t.true(manager.publish(sized('t', 1000), {}));
+  t.false(manager.parts.backlog.capacity.diskIsFull);
+  t.true(manager.producers.publish(sized('t', 1000), {}).taken);
 });
 
 for (const [limit, storeLimits, bytes] of [
@@ -208,7 +213,7 @@ for (const [limit, storeLimits, bytes] of [
     const { manager } = world;
     abandon(manager, 50, 't');
     t.like(
-      t.throws(() => manager.publish(sized('t', bytes), {})),
+      t.throws(() => manager.producers.publish(sized('t', bytes), {})),
       {
         reason: 'MSG_TOO_BIG_FOR_Q_MGR',
         message: `the message's 50 durable copies have ${50 * bytes} bytes; the limit is ${limit}`,
@@ -217,7 +222,7 @@ for (const [limit, storeLimits, bytes] of [
     t.is(arrive(manager, sized('t', bytes)), undefined);
     const [letter] = await world.finish(takeAll(manager, DEAD_LETTER_QUEUE));
     t.is(letter.headers.deadLetter.reason, REASON_CODES.MSG_TOO_BIG_FOR_Q_MGR);
-    t.is(manager.backlog.usage.messages, 0);
+    t.is(manager.parts.backlog.usage.messages, 0);
     assertBalanced(manager);
   });
 }

@@ -12,13 +12,13 @@ test('for each destination, the first route to take a message decides', async (t
     route({ name: 'rest', filter: 't', to: ['Q', 'LOG'], priority: 1 }),
   ];
   const { manager } = await openManager(t, { settings: { routes } });
-  for (const text of ['20', '35']) manager.publish(draft('t', text), {});
+  for (const text of ['20', '35']) manager.producers.publish(draft('t', text), {});
   const taken = async (name) =>
     (await takeAll(manager, name)).map((m) => `${m.body}@${m.priority}`);
   t.deepEqual(await taken('Q'), ['35@9', '20@1']);
   t.deepEqual(await taken('LOG'), ['20@1', '35@1']);
   t.deepEqual(
-    [...manager.routes].map(({ counts }) => counts),
+    [...manager.parts.routes].map(({ counts }) => counts),
     [{ filtered: 1, forwarded: 1 }, { forwarded: 2 }],
   );
   assertBalanced(manager);
@@ -29,7 +29,7 @@ test('a route rewrites topics, and shortens lives without lengthening them', asy
   const world = await SimulatedManager.start({ routes });
   const { manager } = world;
   for (const timeToLiveMs of [undefined, 10, 5000]) {
-    manager.publish(draft('s/a/b/c', '', { timeToLiveMs }), {});
+    manager.producers.publish(draft('s/a/b/c', '', { timeToLiveMs }), {});
   }
   const messages = await world.finish(takeAll(manager, 'Q'));
   t.is(messages[0].topic, 'b/c/a/s/a/b/c');
@@ -57,14 +57,14 @@ for (const [terms, readings, passed, dropped] of REDUCTIONS) {
   test(`${JSON.stringify(terms)} reduces each topic by itself`, async (t) => {
     const world = await SimulatedManager.start({ routes: [route(terms)] });
     const { manager } = world;
-    manager.publish(draft('other', readings.split(' ')[0]), {});
+    manager.producers.publish(draft('other', readings.split(' ')[0]), {});
     for (const reading of readings.split(' ')) {
-      t.true(manager.publish(draft('t', reading), {}));
+      t.true(manager.producers.publish(draft('t', reading), {}).taken);
       await world.advance(1000);
     }
     const [, ...texts] = await world.finish(takeTexts(manager, 'Q'));
     t.is(texts.join(' '), passed);
-    t.deepEqual(manager.ledger.totals.dropped, dropped);
+    t.deepEqual(manager.parts.ledger.totals.dropped, dropped);
     assertBalanced(manager);
   });
 }
@@ -72,7 +72,7 @@ for (const [terms, readings, passed, dropped] of REDUCTIONS) {
 test('a return to normal is news after an earlier route took the alarm', async (t) => {
   const routes = [route({ name: 'hot', selector: 'payload > 30' }), route({ deadband: 5 })];
   const { manager } = await openManager(t, { settings: { routes } });
-  for (const text of ['20', '35', '21', '22']) manager.publish(draft('t', text), {});
+  for (const text of ['20', '35', '21', '22']) manager.producers.publish(draft('t', text), {});
   t.deepEqual(await takeTexts(manager, 'Q'), ['20', '35', '21']);
 });
 
@@ -81,30 +81,31 @@ test('a refused reading is not remembered as passed', async (t) => {
   const { manager } = await openManager(t, {
     settings: { queues, routes: [route({ onChange: true })] },
   });
-  manager.publish(draft('t', 'a'), {});
-  t.throws(() => manager.publish(draft('t', 'b'), {}));
+  manager.producers.publish(draft('t', 'a'), {});
+  t.throws(() => manager.producers.publish(draft('t', 'b'), {}));
   await takeAll(manager, 'Q');
-  manager.publish(draft('t', 'b'), {});
+  manager.producers.publish(draft('t', 'b'), {});
   t.deepEqual(await takeTexts(manager, 'Q'), ['b']);
 });
 
 test('latest-only holds across a restart, and a delivered value is not removed twice', async (t) => {
   const settings = { routes: [route({ latestOnly: true })] };
   const first = await openManager(t, { settings });
-  for (const topic of ['a', 'b', 'c']) first.manager.publish(draft(topic, `${topic}1`), {});
+  for (const topic of ['a', 'b', 'c'])
+    first.manager.producers.publish(draft(topic, `${topic}1`), {});
   await first.manager.store.synced();
-  first.manager.queues
+  first.manager.parts.queues
     .find('Q')
     .readers.fetch({ priority: 4, sequence: 0 }, ({ claim }) => claim.remove('delivered'));
   await first.manager.close();
 
   const { manager } = await openManager(t, { settings, directory: first.directory });
-  manager.publish(draft('b', 'b2'), {});
-  const { readers } = manager.queues.find('Q');
+  manager.producers.publish(draft('b', 'b2'), {});
+  const { readers } = manager.parts.queues.find('Q');
   await new Promise((resolve) => readers.fetch({ priority: 4, sequence: 1 }, resolve));
-  manager.publish(draft('a', 'a2'), {});
+  manager.producers.publish(draft('a', 'a2'), {});
   t.deepEqual(await takeTexts(manager, 'Q'), ['c1', 'b2', 'a2']);
-  t.deepEqual(manager.ledger.totals.dropped, { superseded: 1 });
+  t.deepEqual(manager.parts.ledger.totals.dropped, { superseded: 1 });
 });
 
 test('what is remembered by topic stays within its budget, and keeps what is in use', (t) => {
@@ -125,7 +126,7 @@ test('what is remembered by topic stays within its budget, and keeps what is in 
 test('a downlink queues for an absent gateway across a restart, within its rights', async (t) => {
   const policy = { allows: (_identity, _action, topic) => topic !== 'cmd/secret' };
   const world = await SimulatedManager.start({ policy });
-  const ask = (...routes) => world.manager.routes.setDownlink('g', { clientId: 'g' }, routes);
+  const ask = (...routes) => world.manager.parts.routes.setDownlink('g', { clientId: 'g' }, routes);
   ask({ name: 'd', filter: 'cmd/#' });
   t.is(t.throws(() => ask({ name: 'd', filter: '#/a' })).reason, 'TOPIC_STRING_ERROR');
   t.is(
@@ -135,11 +136,11 @@ test('a downlink queues for an absent gateway across a restart, within its right
   await world.restart();
 
   const { manager } = world;
-  manager.publish(draft('cmd/a', 'wanted'), {});
-  manager.publish(draft('cmd/secret', 'forbidden'), {});
-  manager.publish(draft('cmd/a', 'its own'), { replyQueue: 'gateway:g' });
+  manager.producers.publish(draft('cmd/a', 'wanted'), {});
+  manager.producers.publish(draft('cmd/secret', 'forbidden'), {});
+  manager.producers.publish(draft('cmd/a', 'its own'), { replyQueue: 'gateway:g' });
   ask();
-  manager.publish(draft('cmd/a', 'too late'), {});
+  manager.producers.publish(draft('cmd/a', 'too late'), {});
   t.deepEqual(await world.finish(takeTexts(manager, 'gateway:g')), ['wanted']);
 });
 
@@ -150,7 +151,7 @@ test('an ordinary reading does not supersede an alarm on its topic', async (t) =
   ];
   const world = await SimulatedManager.start({ routes });
   for (const reading of ['35', '20', '36', '21']) {
-    world.manager.publish(draft('t', reading), {});
+    world.manager.producers.publish(draft('t', reading), {});
     await world.advance(1000);
   }
   t.deepEqual(await world.finish(takeTexts(world.manager, 'Q')), ['36', '21']);
@@ -161,7 +162,7 @@ test('a change that found no room is still news the next time', async (t) => {
   const { manager } = await openManager(t, {
     settings: { routes: [route({ onChange: true })], queues },
   });
-  const publish = (body) => manager.publish({ ...draft('door', body), qos: 0 }, {});
+  const publish = (body) => manager.producers.publish({ ...draft('door', body), qos: 0 }, {});
   publish('closed');
   publish('open');
   t.deepEqual(await takeTexts(manager, 'Q'), ['closed']);

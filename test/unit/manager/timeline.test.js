@@ -12,7 +12,7 @@ const TODAY = Date.UTC(2026, 5, 1);
 async function startAt(wallTime) {
   const host = fakeHost(1, new FakeClock(wallTime));
   const world = await SimulatedManager.start({ queues: new Map([['Q', {}]]) }, { host });
-  world.manager.put('Q', draft('', '', { timeToLiveMs: 60_000 }), {});
+  world.manager.producers.put('Q', draft('', '', { timeToLiveMs: 60_000 }), {});
   await world.sync();
   return world;
 }
@@ -39,9 +39,9 @@ for (const [what, [upset, leftMs]] of Object.entries(UPSETS)) {
     const world = await startAt(TODAY);
     await upset(world);
     await world.advance(leftMs - 1000);
-    t.is(world.manager.queues.find('Q').depth, 1);
+    t.is(world.manager.parts.queues.find('Q').depth, 1);
     await world.advance(2000);
-    t.is(world.manager.queues.find('Q').depth, 0);
+    t.is(world.manager.parts.queues.find('Q').depth, 0);
   });
 }
 
@@ -50,7 +50,7 @@ test('S6: put times are corrected when the clock is set, and stay so after a reb
   await world.restart();
   world.clock.step(TODAY);
   await world.advance(5000);
-  world.manager.put('Q', draft(''), {});
+  world.manager.producers.put('Q', draft(''), {});
   await world.sync();
   await world.crash({ wallTime: 0 });
   const messages = await world.finish(takeAll(world.manager, 'Q'));
@@ -68,7 +68,7 @@ test('S6: a put time from an earlier boot is left as it is', async (t) => {
 
 test('S6: a put time is corrected once, though the message moves to another queue', async (t) => {
   const world = await startAt(0);
-  const { queues, arrivals } = world.manager;
+  const { queues, arrivals } = world.manager.parts;
   world.clock.step(TODAY);
   await world.advance(1000);
   const queue = queues.find('Q');

@@ -35,7 +35,7 @@ test('overlapping subscriptions give one copy, at the best level and with every 
   const { manager } = await openManager(t);
   subscribe(manager, 's', { filter: 'a/#', qos: 0, id: 1 });
   subscribe(manager, 's', { filter: 'a/+', qos: 1, id: 2 });
-  manager.publish(draft('a/b', 'x', { qos: 2, retain: true }), {});
+  manager.producers.publish(draft('a/b', 'x', { qos: 2, retain: true }), {});
   const [copy, ...others] = await takeAll(manager, 's');
   t.deepEqual(others, []);
   t.like(copy, { qos: 1, retain: false });
@@ -46,25 +46,25 @@ test('a share takes turns among members who are present, then among any', async 
   const { manager } = await openManager(t);
   const names = ['a', 'b', 'away'];
   for (const name of names) subscribe(manager, name, { filter: 't', share: 'g' });
-  const cursors = ['a', 'b'].map((name) => manager.queues.find(name).open({ onReady() {} }));
+  const cursors = ['a', 'b'].map((name) => manager.parts.queues.find(name).open({ onReady() {} }));
   const depthsAfter = (count) => {
-    for (let index = 0; index < count; index += 1) manager.publish(draft('t'), {});
-    return names.map((name) => manager.queues.find(name).depth);
+    for (let index = 0; index < count; index += 1) manager.producers.publish(draft('t'), {});
+    return names.map((name) => manager.parts.queues.find(name).depth);
   };
   t.deepEqual(depthsAfter(4), [2, 2, 0]);
   for (const cursor of cursors) cursor.close();
   t.deepEqual(depthsAfter(3), [3, 3, 1]);
-  manager.subscribers.delete(manager.subscribers.find('away'));
+  manager.parts.subscribers.delete(manager.parts.subscribers.find('away'));
   names.pop();
   t.deepEqual(depthsAfter(2), [4, 4]);
-  t.is(manager.ledger.totals.dropped.sessionEnded, 1);
+  t.is(manager.parts.ledger.totals.dropped.sessionEnded, 1);
 });
 
 test("noLocal leaves out the subscriber's own messages only", async (t) => {
   const { manager } = await openManager(t);
   subscribe(manager, 's', { filter: 't', noLocal: true });
-  t.false(manager.publish(draft('t', 'own'), { replyQueue: 's' }));
-  t.true(manager.publish(draft('t', 'other'), { replyQueue: 'o' }));
+  t.false(manager.producers.publish(draft('t', 'own'), { replyQueue: 's' }).taken);
+  t.true(manager.producers.publish(draft('t', 'other'), { replyQueue: 'o' }).taken);
   t.deepEqual(await takeTexts(manager, 's'), ['other']);
 });
 
@@ -72,16 +72,16 @@ test('a durable subscription selects while away and after a restart; others end'
   const first = await openManager(t);
   subscribe(first.manager, 's', { filter: 't', selector: 'payload.n > 1' });
   const { subscriber } = subscribe(first.manager, 's', { filter: 'ended' });
-  first.manager.subscribers.unsubscribe(subscriber, 'ended');
+  first.manager.parts.subscribers.unsubscribe(subscriber, 'ended');
   subscribe(first.manager, 'temporary', { filter: 't' }, { durable: false });
-  first.manager.publish(draft('t', '{"n":2}'), {});
+  first.manager.producers.publish(draft('t', '{"n":2}'), {});
   await first.manager.close();
 
   const { manager } = await openManager(t, { directory: first.directory });
-  for (const n of [1, 3]) manager.publish(draft('t', `{"n":${n}}`), {});
-  manager.publish(draft('ended'), {});
+  for (const n of [1, 3]) manager.producers.publish(draft('t', `{"n":${n}}`), {});
+  manager.producers.publish(draft('ended'), {});
   t.deepEqual(await takeTexts(manager, 's'), ['{"n":2}', '{"n":3}']);
-  t.deepEqual(manager.ledger.totals.dropped, { sessionEnded: 1, filtered: 1, noRoute: 1 });
+  t.deepEqual(manager.parts.ledger.totals.dropped, { sessionEnded: 1, filtered: 1, noRoute: 1 });
   assertBalanced(manager);
 });
 
@@ -105,24 +105,24 @@ test('what is invalid, forbidden or over a limit is refused with its reason', as
     draft('secret'),
     draft('a', '12345'),
   ]) {
-    t.throws(() => manager.publish(refused, client));
+    t.throws(() => manager.producers.publish(refused, client));
   }
-  t.false(manager.publish(draft('secret'), {}));
-  t.like(manager.ledger.totals, {
+  t.false(manager.producers.publish(draft('secret'), {}).taken);
+  t.like(manager.parts.ledger.totals, {
     received: 1,
     refused: { TOPIC_STRING_ERROR: 2, NOT_AUTHORIZED: 2, MSG_TOO_BIG_FOR_Q_MGR: 1 },
   });
 });
 
 async function retainedFor(manager, filter) {
-  await manager.retainedDelivery.sendTo(subscribe(manager, filter, { filter }));
+  await manager.parts.retainedDelivery.sendTo(subscribe(manager, filter, { filter }));
   return takeTexts(manager, filter);
 }
 
 test('retained messages are replaced, cleared, and kept across a restart', async (t) => {
   const first = await openManager(t);
   const retain = (topic, text, more) => {
-    first.manager.publish(draft(topic, text, { retain: true, ...more }), {});
+    first.manager.producers.publish(draft(topic, text, { retain: true, ...more }), {});
   };
   retain('a', 'parent');
   retain('a/b', 'old');
@@ -134,18 +134,19 @@ test('retained messages are replaced, cleared, and kept across a restart', async
   await first.manager.close();
 
   const { manager } = await openManager(t, { directory: first.directory });
-  manager.retainedDelivery.announce('$SYS/up', 'yes');
+  manager.parts.retainedDelivery.announce('$SYS/up', 'yes');
   t.deepEqual(await retainedFor(manager, 'a/#'), ['parent', 'new']);
   t.deepEqual(await retainedFor(manager, '+'), ['parent', 'neighbour']);
   t.deepEqual(await retainedFor(manager, 'a/b'), ['new']);
   t.deepEqual(await retainedFor(manager, '$SYS/#'), ['yes']);
-  t.is(manager.retained.totals.count, 3);
+  t.is(manager.parts.retained.totals.count, 3);
   assertBalanced(manager);
 });
 
 test('at their limit, retained messages can be replaced or cleared but not added', async (t) => {
   const { manager } = await openManager(t, { settings: { maxRetainedBytes: 50 } });
-  const retain = (topic, text) => manager.publish(draft(topic, text, { retain: true }), {});
+  const retain = (topic, text) =>
+    manager.producers.publish(draft(topic, text, { retain: true }), {});
   retain('a', 'one');
   t.is(t.throws(() => retain('b', 'two')).reason, 'Q_SPACE_NOT_AVAILABLE');
   retain('a', 'uno');

@@ -11,11 +11,11 @@ async function beginMove() {
   ]);
   const world = await SimulatedManager.start({ queues });
   const { manager } = world;
-  const cursor = manager.queues.find('IN').open();
-  manager.put('IN', draft('', 'request'), {});
+  const cursor = manager.parts.queues.find('IN').open();
+  manager.producers.put('IN', draft('', 'request'), {});
   await world.sync();
 
-  const unit = manager.begin({});
+  const unit = manager.producers.begin({});
   cursor.peek();
   unit.get(cursor.claim());
   unit.put('OUT', draft('', 'reply'));
@@ -24,7 +24,7 @@ async function beginMove() {
   const state = () => {
     assertBalanced(world.manager);
     return [
-      ...['IN', 'OUT'].map((name) => world.manager.queues.find(name).depth),
+      ...['IN', 'OUT'].map((name) => world.manager.parts.queues.find(name).depth),
       notes().get('state'),
     ];
   };
@@ -94,12 +94,12 @@ for (const [limit, target, settings] of [
       ]);
       const world = await SimulatedManager.start({ queues });
       const { manager } = world;
-      const cursor = manager.queues.find('IN').open();
-      for (let n = 0; n < 3; n += 1) manager.put('IN', draft(''), {});
+      const cursor = manager.parts.queues.find('IN').open();
+      for (let n = 0; n < 3; n += 1) manager.producers.put('IN', draft(''), {});
       manager.configure({ ...manager.settings, ...settings(maxMessages) });
       await world.sync();
       const exchange = (puts) => {
-        const unit = manager.begin({});
+        const unit = manager.producers.begin({});
         cursor.peek();
         unit.get(cursor.claim());
         for (let n = 0; n < puts; n += 1) unit.put(target, draft(''));

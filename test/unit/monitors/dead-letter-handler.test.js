@@ -11,7 +11,7 @@ async function handling(t, rules, definitions, settings) {
   const site = await startSite(t, definitions, settings);
   const handler = new DeadLetterHandler(
     site.manager,
-    site.manager.queues.find(DLQ),
+    site.manager.parts.queues.find(DLQ),
     rulesOf(t, ...rules),
   );
   const send = (queue, headers) =>
@@ -63,7 +63,10 @@ test('what no rule can move stays, and is then left alone', async (t) => {
   await site.advance(5000);
   t.is(handler.waiting.size, 600);
   await site.advance(30_000);
-  t.deepEqual([handler.waiting.size, site.manager.queues.find(DLQ).counts], [0, { put: 600 }]);
+  t.deepEqual(
+    [handler.waiting.size, site.manager.parts.queues.find(DLQ).counts],
+    [0, { put: 600 }],
+  );
 });
 
 test('a letter that an operator takes meanwhile is forgotten', async (t) => {

@@ -8,7 +8,7 @@ async function monitoring(t, command, queue = {}) {
   const monitors = new Monitors(manager, '/data');
   t.teardown(() => monitors.close());
   monitors.configure([]);
-  const served = () => manager.queuing.handles.inputCount(manager.queues.find(INITIATION)) > 0;
+  const served = () => manager.parts.handles.inputCount(manager.parts.queues.find(INITIATION)) > 0;
   if (command !== undefined) {
     const process = { kind: 'process', name: 'P', command, user_data: 'u' };
     define(manager, process, local('Q', { trigger: true, process: 'P', ...queue }));
@@ -16,10 +16,10 @@ async function monitoring(t, command, queue = {}) {
   }
   return {
     ...{ manager, monitors, clock, served },
-    put: (name, text = 'x') => manager.put(name, { body: Buffer.from(text) }, {}),
+    put: (name, text = 'x') => manager.producers.put(name, { body: Buffer.from(text) }, {}),
     output: () => log.lines.flatMap(({ line }) => line ?? []),
     failures: () => log.lines.filter(({ text }) => text === 'a triggered process failed'),
-    started: () => manager.queues.find(INITIATION).counts.delivered ?? 0,
+    started: () => manager.parts.queues.find(INITIATION).counts.delivered ?? 0,
   };
 }
 
@@ -50,7 +50,7 @@ test('a trigger message cannot choose what is run', async (t) => {
   put(INITIATION, JSON.stringify({ queue: 'Q', process: 'OTHER', command }));
   put(INITIATION, JSON.stringify({ queue: 'Q', process: 'P', command }));
   await until(() => output().length > 0);
-  t.deepEqual([output(), manager.queues.find(DLQ).depth], [['defined'], 2]);
+  t.deepEqual([output(), manager.parts.queues.find(DLQ).depth], [['defined'], 2]);
 });
 
 for (const command of [['false'], ['/no/such/program'], ['bad\0name']]) {
@@ -96,7 +96,7 @@ test('only so much output is logged', async (t) => {
 
 test('the initiation queue is open only while a process is defined', async (t) => {
   const { manager, served } = await monitoring(t, ['true']);
-  manager.objects.delete(manager.objects.find('process', 'P'));
+  manager.parts.objects.delete(manager.parts.objects.find('process', 'P'));
   await t.notThrowsAsync(until(() => !served()));
 });
 
@@ -105,8 +105,8 @@ test('the handler follows its rules and the dead-letter queue as they change', a
   monitors.configure([{ pattern: {}, action: { kind: 'discard' }, attempts: 1, intervalMs: 1000 }]);
   define(manager, local('DEAD'), { kind: 'manager', dead_letter_queue: 'DEAD' });
   const headers = { deadLetter: { reason: 2053, detail: '', time: 0 } };
-  manager.put('DEAD', { body: Buffer.from('x'), headers }, {});
-  await until(() => manager.ledger.totals.dropped.discarded === 1);
+  manager.producers.put('DEAD', { body: Buffer.from('x'), headers }, {});
+  await until(() => manager.parts.ledger.totals.dropped.discarded === 1);
   monitors.configure([]);
   await monitors.reviewed;
   t.is(monitors.handler, undefined);

@@ -61,7 +61,7 @@ export class Site {
 
   define(attributes) {
     const definition = completeDefinition({ kind: 'queue', type: 'local', ...attributes });
-    this.manager.objects.define(definition, { replace: true });
+    this.manager.parts.objects.define(definition, { replace: true });
   }
 
   /** Keeps word of syncs from those who wait for it, until the returned function is called. */
@@ -76,7 +76,7 @@ export class Site {
   }
 
   depth(name = 'Q') {
-    return this.manager.queues.find(name).depth;
+    return this.manager.parts.queues.find(name).depth;
   }
 }
 

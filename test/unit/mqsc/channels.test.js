@@ -66,7 +66,7 @@ test('an upstream from a flag is a channel too, and leads to unknown queue manag
 
 test('SSLCIPH means TLS, whatever happens to CONNAME', async (t) => {
   const site = await openBroker(t);
-  const urls = () => site.manager.objects.find('channel', 'C').url;
+  const urls = () => site.manager.parts.objects.find('channel', 'C').url;
   await site.ok("def chl(c) chltype(sdr) sslciph(any) conname('::1(5), localhost') xmitq(absent)");
   t.deepEqual(urls(), ['hfs://[::1]:5', 'hfs://localhost:7414']);
   await site.ok("alter chl(c) conname('127.0.0.1(6)')");

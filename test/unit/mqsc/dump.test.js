@@ -66,7 +66,7 @@ const anyCommand = fc.oneof(
 
 function definitionsOf({ manager }) {
   const kinds = new Set([...OBJECT_TYPES.map(({ kind }) => kind), 'authority']);
-  const all = [...kinds].flatMap((kind) => manager.objects.list(kind));
+  const all = [...kinds].flatMap((kind) => manager.parts.objects.list(kind));
   return JSON.parse(
     JSON.stringify(Object.fromEntries(all.map((one) => [one.kind + one.name, one]))),
   );

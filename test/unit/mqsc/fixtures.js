@@ -50,7 +50,7 @@ export async function openBroker(t, flags = {}) {
       t.regex(lines.at(-1), cause);
     },
     async put(queue, text = 'x', headers = undefined) {
-      site.manager.put(queue, { body: Buffer.from(text), headers }, {});
+      site.manager.producers.put(queue, { body: Buffer.from(text), headers }, {});
       await site.manager.store.synced();
     },
   };

@@ -12,7 +12,7 @@ test('DEFINE takes what it leaves out from LIKE or the default object, and is ke
     def ql(b) like(a) maxdepth(999999999)
     def ql(a) replace trigger`);
   await site.restart();
-  const find = (name) => site.manager.objects.find('queue', name);
+  const find = (name) => site.manager.parts.objects.find('queue', name);
   t.like(find('A'), { max_messages: 7, shareable: false, trigger: true, description: '' });
   t.like(find('B'), { max_messages: undefined, default_priority: 9, description: 'First' });
   await site.refuses('def ql(a)', /already a queue named A \(2100/);
@@ -89,7 +89,10 @@ test('topics and subscriptions take effect, and show their status', async (t) =>
   const site = await openBroker(t);
   await site.ok(`def ql(in); def topic(site) topicstr('site') defprty(7)
     def sub('all') topicobj(site) topicstr('#') dest(in)`);
-  site.manager.publish({ topic: 'site/a', body: Buffer.from('1'), qos: 1, retain: true }, {});
+  site.manager.producers.publish(
+    { topic: 'site/a', body: Buffer.from('1'), qos: 1, retain: true },
+    {},
+  );
   await site.manager.store.synced();
   t.regex(await site.ok('dis sbstatus(*)'), /SUB\(all\).*TOPICSTR\(site\/#\).*CURDEPTH\(1\)/s);
   t.regex(
@@ -106,7 +109,7 @@ test('APPLICID becomes a program and its arguments, with no shell', async (t) =>
   const text = await site.ok(`def pro(p) applicid('"/opt/my app" -m "say ""hi""" $HOME "" > log')`);
   t.regex(text, /Warning.*no shell/);
   const expected = ['/opt/my app', '-m', 'say "hi"', '$HOME', '', '>', 'log'];
-  t.deepEqual(site.manager.objects.find('process', 'P').command, expected);
+  t.deepEqual(site.manager.parts.objects.find('process', 'P').command, expected);
 });
 
 test('nothing that was typed can act on the terminal', async (t) => {

@@ -5,8 +5,8 @@ import { openBroker } from './fixtures.js';
 
 async function ask(site, text, headers = {}) {
   const draft = { body: Buffer.from(text), headers: { replyTo: { queue: 'REPLY' }, ...headers } };
-  const request = site.manager.put(COMMAND_QUEUE, draft, {});
-  const handle = site.manager.openQueue('REPLY');
+  const request = site.manager.producers.put(COMMAND_QUEUE, draft, {});
+  const handle = site.manager.consumers.handles.open('REPLY');
   const { message, claim } = await handle.consumer.get({ waitMs: Infinity });
   claim.remove('delivered');
   handle.close();
@@ -17,9 +17,12 @@ test('a command message is removed, applied and answered in one commit', async (
   const site = await openBroker(t);
   await site.ok('def ql(reply)');
   const { manager } = site;
-  const depths = () => [COMMAND_QUEUE, 'REPLY'].map((name) => manager.queues.find(name).depth);
+  const depths = () =>
+    [COMMAND_QUEUE, 'REPLY'].map((name) => manager.parts.queues.find(name).depth);
   let atCommit;
-  manager.registry.onChange(() => manager.store.stage({ flush: () => (atCommit ??= depths()) }, 0));
+  manager.parts.registry.onChange(() =>
+    manager.store.stage({ flush: () => (atCommit ??= depths()) }, 0),
+  );
 
   const { request, reply, text } = await ask(site, 'def ql(a)\ndef ql(b)');
   t.deepEqual(atCommit, [0, 1]);

@@ -5,7 +5,7 @@ import { openBroker } from './fixtures.js';
 /** Stores definitions without the checks that a command makes, and starts again on them. */
 async function restartWith(t, definitions) {
   const site = await openBroker(t);
-  for (const each of definitions) site.manager.registry.save(completeDefinition(each));
+  for (const each of definitions) site.manager.parts.registry.save(completeDefinition(each));
   await site.manager.store.synced();
   await site.restart();
   return site;

@@ -109,7 +109,7 @@ test('corrupted conversations never throw, leak a connection or upset the accoun
 
   await until(() => broker.sockets.filter((socket) => !socket.closed).length === 1);
   await until(() => broker.service.status().connected === 1);
-  const { ledger, backlog, store } = broker.manager;
+  const { ledger, backlog, store } = broker.manager.parts;
   const { received, copies, delivered, dropped } = ledger.totals;
   const lost = Object.values(dropped).reduce((sum, count) => sum + count, 0);
   t.is(received + copies, delivered + backlog.usage.messages + lost);

@@ -63,7 +63,7 @@ test('each refused login has its code, and what followed the CONNECT is ignored'
       t.deepEqual((await client.rest()).map(codeOf), [codes[version]]);
     }
   }
-  t.is(broker.manager.ledger.totals.received, 0);
+  t.is(broker.manager.parts.ledger.totals.received, 0);
   t.notRegex(JSON.stringify(broker.log.lines), /hunter2/);
 });
 

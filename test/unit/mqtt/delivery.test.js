@@ -106,7 +106,7 @@ test('an id whose message expired while the client was away is released, not reu
   const packets = await again.take(2);
   t.is(packets.find(({ cmd }) => cmd === 'pubrel').messageId, held.messageId);
   t.not(packets.find(({ cmd }) => cmd === 'publish').messageId, held.messageId);
-  t.is(broker.manager.ledger.totals.dropped.expired, 2);
+  t.is(broker.manager.parts.ledger.totals.dropped.expired, 2);
 });
 
 test('a message carries the time it has left, and is not sent once that is gone', async (t) => {
@@ -127,12 +127,12 @@ test("a message over the client's Maximum Packet Size is dropped and counted", a
   const [over, exact] = ['x'.repeat(33), 'x'.repeat(32)];
   await send([over, exact]);
   t.like(await reader.next(), { length: 38, payload: Buffer.from(exact) });
-  t.is(broker.manager.ledger.totals.dropped.tooLarge, 1);
+  t.is(broker.manager.parts.ledger.totals.dropped.tooLarge, 1);
 
   const smaller = await broker.connect('reader', persistent({ maximumPacketSize: 39 }));
   await send(['small']);
   t.deepEqual(payloads(await smaller.take(1)), ['small']);
-  t.is(broker.manager.ledger.totals.dropped.tooLarge, 2);
+  t.is(broker.manager.parts.ledger.totals.dropped.tooLarge, 2);
 });
 
 test('a message that the client refuses is counted and not sent again', async (t) => {
@@ -143,7 +143,7 @@ test('a message that the client refuses is counted and not sent again', async (t
   reader.send(answer('puback', first, 0x80), answer('pubrec', second, 0x97));
   await reader.disconnect();
   t.deepEqual(reader.inbox, []);
-  t.is(broker.manager.ledger.totals.dropped.rejected, 2);
+  t.is(broker.manager.parts.ledger.totals.dropped.rejected, 2);
   t.deepEqual(await (await broker.connect('reader', PERSISTENT)).ping(), []);
 });
 
@@ -160,7 +160,7 @@ test('packet ids wrap around, passing over one that is still in use', async (t) 
   await reader.subscribe('t');
   const total = 66_000;
   for (let sent = 0; sent < total; sent += 1) {
-    broker.manager.publish({ topic: 't', body: Buffer.alloc(0), qos: 1 }, {});
+    broker.manager.producers.publish({ topic: 't', body: Buffer.alloc(0), qos: 1 }, {});
   }
   const { messageId: held } = await reader.next();
   const used = new Set();

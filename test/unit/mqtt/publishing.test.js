@@ -106,7 +106,7 @@ for (const qos of [1, 2]) {
     const acknowledged = (await writer.rest()).map(({ messageId }) => messageId);
     t.deepEqual(acknowledged, [1, 2]);
     t.is(broker.queueOf('reader').depth, 2);
-    t.is(broker.manager.ledger.totals.refused.NOT_AUTHORIZED, 2);
+    t.is(broker.manager.parts.ledger.totals.refused.NOT_AUTHORIZED, 2);
   });
 }
 
@@ -207,7 +207,7 @@ test('expired retained messages give way when the limit is reached', async (t) =
   await retain('old', { messageExpiryInterval: 1 });
   await broker.clock.skip(2000);
   t.is((await retain('new')).reasonCode, 0x97);
-  await until(() => broker.manager.retained.totals.count === 0);
+  await until(() => broker.manager.parts.retained.totals.count === 0);
   t.is((await retain('new')).reasonCode, 0);
 });
 
@@ -218,5 +218,5 @@ test('copies of a large message for clean sessions are bounded, and the rest cou
   }
   const writer = await broker.connect('writer');
   t.is((await writer.publish('firmware', Buffer.alloc(4_000_000))).reasonCode, 0);
-  t.deepEqual(broker.manager.ledger.totals.dropped, { full: 4 });
+  t.deepEqual(broker.manager.parts.ledger.totals.dropped, { full: 4 });
 });

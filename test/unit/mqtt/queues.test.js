@@ -11,16 +11,17 @@ async function withQueues(t, definitions = [local('Q')], manager = {}) {
   return broker;
 }
 
-const put = ({ manager }, text, more) => manager.put('Q', { body: Buffer.from(text), ...more }, {});
+const put = ({ manager }, text, more) =>
+  manager.producers.put('Q', { body: Buffer.from(text), ...more }, {});
 const ack = (client, { messageId }, more) => client.send({ cmd: 'puback', messageId, ...more });
-const depth = ({ manager }, name = 'Q') => manager.queues.find(name).depth;
+const depth = ({ manager }, name = 'Q') => manager.parts.queues.find(name).depth;
 
 test('a publish at any QoS is a put, and retains nothing', async (t) => {
   const broker = await withQueues(t);
   const client = await broker.connect('c', { version: 4 });
   for (const qos of [0, 1, 2]) await client.publish('$queue/Q', `q${qos}`, { qos, retain: true });
   t.deepEqual(await takeTexts(broker.manager, 'Q'), ['q0', 'q1', 'q2']);
-  t.is(broker.manager.retained.totals.count, 0);
+  t.is(broker.manager.parts.retained.totals.count, 0);
 });
 
 test('names and the put and get rules are checked', async (t) => {
@@ -113,7 +114,7 @@ test('a persistent session resumes consuming after a restart, until it unsubscri
   t.deepEqual((await client.next('unsuback')).granted, [0]);
   ack(client, packet);
   await until(() => depth(broker) === 0);
-  t.is(broker.manager.queuing.handles.openCount(broker.manager.queues.find('Q')), 0);
+  t.is(broker.manager.parts.handles.openCount(broker.manager.parts.queues.find('Q')), 0);
 });
 
 test('a subscription waits out an inhibit, and the loss of its right', async (t) => {
@@ -169,7 +170,7 @@ test('a will may go to a queue', async (t) => {
 test('a full disk refuses new sessions and wills, but not a client that is stored', async (t) => {
   const broker = await startBroker(t);
   await (await broker.connect('known', PERSISTENT)).disconnect();
-  Object.defineProperty(broker.manager.backlog.capacity, 'diskIsFull', { value: true });
+  Object.defineProperty(broker.manager.parts.backlog.capacity, 'diskIsFull', { value: true });
   const will = { topic: 't', payload: 'x' };
   const codes = [];
   for (const [id, options] of Object.entries({

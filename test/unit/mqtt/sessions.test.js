@@ -18,7 +18,7 @@ test('a clean start discards the session and counts what it held', async (t) => 
   const client = await broker.connect('a');
   t.false(client.connack.sessionPresent);
   t.is((await client.publish('t', 'x')).reasonCode, 0x10);
-  t.is(broker.manager.ledger.totals.dropped.sessionEnded, 1);
+  t.is(broker.manager.parts.ledger.totals.dropped.sessionEnded, 1);
 
   broker = await broker.crash();
   t.is(broker.service.status().sessions, 0);

@@ -125,9 +125,9 @@ test('many SUBSCRIBEs at once are answered in order, and ahead of what follows t
 test('a search for retained messages lets pings by, and a reconnection waits for its end', async (t) => {
   const { broker, reader, writer } = await withClients(t);
   await writer.publish('t', 'kept', { retain: true });
-  const { sendTo } = broker.manager.retainedDelivery;
+  const { sendTo } = broker.manager.parts.retainedDelivery;
   let finishSearch;
-  broker.manager.retainedDelivery.sendTo = async function (subscription) {
+  broker.manager.parts.retainedDelivery.sendTo = async function (subscription) {
     await new Promise((resolve) => (finishSearch = resolve));
     await sendTo.call(this, subscription);
   };
@@ -190,7 +190,7 @@ for (const [name, filter, properties] of [
 
     reader = await broker.connect('reader', PERSISTENT);
     t.deepEqual(payloads(await reader.take(2)), [reading(35), reading(31)]);
-    t.is(broker.manager.ledger.totals.dropped.filtered, 2);
+    t.is(broker.manager.parts.ledger.totals.dropped.filtered, 2);
   });
 }
 

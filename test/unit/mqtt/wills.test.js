@@ -106,7 +106,7 @@ test('a will is checked against the rules at CONNECT and again when it is due', 
   t.deepEqual(await client.ping(), []);
   await client.vanish();
   t.is(published(broker), 0);
-  t.is(manager.ledger.totals.refused.NOT_AUTHORIZED, 1);
+  t.is(manager.parts.ledger.totals.refused.NOT_AUTHORIZED, 1);
 });
 
 for (const clean of [true, false]) {
@@ -144,7 +144,8 @@ for (const [what, manager, retained] of [
     t.deepEqual(payloads(await watcher.take(2, 'publish')), ['online', 'offline']);
 
     const kept = [];
-    for await (const { body } of broker.manager.retained.matching('state')) kept.push(String(body));
+    for await (const { body } of broker.manager.parts.retained.matching('state'))
+      kept.push(String(body));
     t.deepEqual(kept, retained);
   });
 }

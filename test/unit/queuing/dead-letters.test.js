@@ -42,7 +42,7 @@ test('nothing is retried or discarded without a choice, and discards are counted
   for (const action of ['retry', 'discard'])
     await t.throwsAsync(run(site, action), { message: /--all/ });
   t.deepEqual((await run(site, 'discard', { destination: 'A' })).data, { discarded: 1 });
-  t.deepEqual([site.depth(DLQ), site.manager.ledger.totals.dropped], [1, { discarded: 1 }]);
+  t.deepEqual([site.depth(DLQ), site.manager.parts.ledger.totals.dropped], [1, { discarded: 1 }]);
 });
 
 test("a retry has its sender's rights, and is never a command", async (t) => {
@@ -69,7 +69,7 @@ test('a publication that met a full queue is retried to that queue alone', async
     subscriberLimits: { maxMessages: 1, whenFull: 'refuse-new' },
   });
   subscribe(site.manager, 'mqtt:slow', { filter: 't' });
-  site.manager.publish(draft('t', 'first'), {});
+  site.manager.producers.publish(draft('t', 'first'), {});
   subscribe(site.manager, 'mqtt:quick', { filter: 't' });
   site.arrive(undefined, { topic: 't', text: 'second' });
   await site.take('mqtt:slow');

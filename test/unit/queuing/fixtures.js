@@ -23,7 +23,8 @@ export function allowing(...list) {
 export const texts = (messages) => messages.map(({ body }) => String(body));
 
 export function define(manager, ...definitions) {
-  for (const one of definitions) manager.objects.define(completeDefinition(one), { replace: true });
+  for (const one of definitions)
+    manager.parts.objects.define(completeDefinition(one), { replace: true });
 }
 
 /** A simulated manager named `test`, with short ways to do what an application does. */
@@ -33,7 +34,7 @@ class Site extends SimulatedManager {
   }
 
   put(target, text, { by = {}, ...draft } = {}) {
-    return this.manager.put(target, { body: Buffer.from(text), ...draft }, by);
+    return this.manager.producers.put(target, { body: Buffer.from(text), ...draft }, by);
   }
 
   /** As if over a channel. Returns the refusal, if there is one. */
@@ -44,11 +45,14 @@ class Site extends SimulatedManager {
       qos: 1,
       headers,
     });
-    return this.manager.arrivals.accept({ ...message, origin: { ...message.origin, via } }, from);
+    return this.manager.parts.arrivals.accept(
+      { ...message, origin: { ...message.origin, via } },
+      from,
+    );
   }
 
   depth(name) {
-    return this.manager.queues.find(name)?.depth ?? 0;
+    return this.manager.parts.queues.find(name)?.depth ?? 0;
   }
 
   browse(name) {
@@ -62,7 +66,7 @@ class Site extends SimulatedManager {
   async #walk(name, pass) {
     await this.sync();
     const messages = [];
-    const cursor = this.manager.queues.find(name)?.open();
+    const cursor = this.manager.parts.queues.find(name)?.open();
     const visit = (message) => {
       messages.push(message);
       pass(cursor);

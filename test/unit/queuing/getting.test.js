@@ -7,7 +7,7 @@ import { alias, local, refuses, startSite } from './fixtures.js';
 
 async function withConsumer(t, more) {
   const site = await startSite(t, [local('Q', more)]);
-  const open = () => site.manager.openQueue('Q').consumer;
+  const open = () => site.manager.consumers.handles.open('Q').consumer;
   const text = async (promise) => (await site.finish(promise))?.message.body.toString();
   return { site, open, text, consumer: open() };
 }
@@ -18,7 +18,7 @@ test('gets by id agree with a plain list, and leave nothing on disk', async (t) 
   const feed = { kind: 'subscription', name: 's', topic: 't', destination: 'Q' };
   const site = await startSite(t, [local('Q'), feed]);
   const correlation = () => Buffer.from(`job ${below(5)}`.repeat(1 + 9 * below(2)));
-  let { consumer } = site.manager.openQueue('Q');
+  let { consumer } = site.manager.consumers.handles.open('Q');
   let list = [];
 
   for (let step = 0; step < 500; step += 1) {
@@ -28,7 +28,7 @@ test('gets by id agree with a plain list, and leave nothing on disk', async (t) 
       const more = { priority: below(3), headers };
       const message =
         dice < 2
-          ? site.manager.submit(draft('t', 'x', more), {}).message
+          ? site.manager.producers.publish(draft('t', 'x', more), {}).message
           : site.put('Q', 'x', more);
       list = [...list, { id: messageId(message), ...more, backouts: 0 }];
       list.sort((a, b) => b.priority - a.priority);
@@ -59,13 +59,13 @@ test('gets by id agree with a plain list, and leave nothing on disk', async (t) 
     } else {
       await site.sync();
       await site.crash();
-      ({ consumer } = site.manager.openQueue('Q'));
+      ({ consumer } = site.manager.consumers.handles.open('Q'));
     }
   }
 
   t.is((await site.take('Q')).length, list.length);
   await site.sync();
-  const records = startingWith(`m/${site.manager.queues.find('Q').id}/`);
+  const records = startingWith(`m/${site.manager.parts.queues.find('Q').id}/`);
   t.deepEqual(await site.finish(site.manager.store.keys(records)), []);
 });
 
@@ -84,8 +84,8 @@ test('a waiting get rests until its own message comes, or its time is up', async
 test('a wait ends when gets are inhibited, or its alias is changed', async (t) => {
   const site = await startSite(t, [local('Q'), local('OTHER'), alias('A', { target: 'OTHER' })]);
   const waits = ['Q', 'A'].map((name) => {
-    return site.manager
-      .openQueue(name)
+    return site.manager.consumers.handles
+      .open(name)
       .consumer.get({ waitMs: Infinity })
       .catch(({ reason }) => reason);
   });
@@ -120,7 +120,7 @@ test('a handle that is closed during a browse keeps no lock', async (t) => {
   const correlationId = Buffer.from('job');
   site.put('Q', 'a', { headers: { correlationId } });
   await site.sync();
-  const handle = site.manager.openQueue('Q');
+  const handle = site.manager.consumers.handles.open('Q');
   const browsing = handle.consumer.browse({ lock: true, match: { correlationId } });
   handle.close();
   await site.finish(browsing);
@@ -162,13 +162,14 @@ test('a message in segments waits for its last, even in the middle of a group', 
 
 test('exclusive input shuts out consumers, but not browsers', async (t) => {
   const { manager } = await startSite(t, [local('Q'), local('SOLE', { shareable: false })]);
-  const shared = manager.openQueue('Q');
-  refuses(t, 'OBJECT_IN_USE', () => manager.openQueue('Q', { access: 'exclusive' }));
+  const shared = manager.consumers.handles.open('Q');
+  refuses(t, 'OBJECT_IN_USE', () => manager.consumers.handles.open('Q', { access: 'exclusive' }));
   shared.close();
-  manager.openQueue('Q', { access: 'exclusive' });
-  manager.openQueue('Q', { access: 'browse' });
-  manager.openQueue('SOLE', { access: 'shared' });
-  for (const name of ['Q', 'SOLE']) refuses(t, 'OBJECT_IN_USE', () => manager.openQueue(name));
+  manager.consumers.handles.open('Q', { access: 'exclusive' });
+  manager.consumers.handles.open('Q', { access: 'browse' });
+  manager.consumers.handles.open('SOLE', { access: 'shared' });
+  for (const name of ['Q', 'SOLE'])
+    refuses(t, 'OBJECT_IN_USE', () => manager.consumers.handles.open(name));
 });
 
 test('a group is given up at a member that has expired', async (t) => {

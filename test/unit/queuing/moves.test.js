@@ -5,7 +5,7 @@ import { alias, DLQ, INITIATION, local, refuses, startSite, texts } from './fixt
 const DELAYED = 'SYSTEM.DDELAY.LOCAL.QUEUE';
 
 async function backOut(site, name) {
-  const handle = site.manager.openQueue(name);
+  const handle = site.manager.consumers.handles.open(name);
   const got = await site.finish(handle.consumer.get());
   got.claim.backOut();
   handle.close();
@@ -55,7 +55,7 @@ test('a store that is full of delayed messages still releases them', async (t) =
   const site = await startSite(t, [local('Q')], { storeLimits: { maxMessages: 2 } });
   subscribe(site.manager, 'app', { filter: 't' });
   site.put('Q', 'x', { deliveryDelayMs: 1000 });
-  site.manager.publish(draft('t', 'x', { deliveryDelayMs: 1000 }), {});
+  site.manager.producers.publish(draft('t', 'x', { deliveryDelayMs: 1000 }), {});
   await site.advance(1001);
   t.deepEqual([site.depth('Q'), site.depth('app')], [1, 1]);
 });
@@ -64,7 +64,7 @@ test('delayed messages wait on disk, not in memory', async (t) => {
   const site = await startSite(t, [local('Q')]);
   for (let n = 0; n < 2000; n += 1) site.put('Q', 'x'.repeat(1000), { deliveryDelayMs: 5000 + n });
   await site.advance(4000);
-  t.is(residentBytes(site.manager.queues.find(DELAYED).lanes[0]), 0);
+  t.is(residentBytes(site.manager.parts.queues.find(DELAYED).lanes[0]), 0);
 });
 
 test('a backout count survives a restart, and at the threshold the message moves', async (t) => {
@@ -133,7 +133,7 @@ for (const [more, expected] of [
 ]) {
   test(`four puts with ${JSON.stringify(more)} make ${expected} triggers`, async (t) => {
     const site = await startSite(t, [PROCESS, triggered(more)]);
-    site.manager.openQueue(INITIATION);
+    site.manager.consumers.handles.open(INITIATION);
     for (let n = 0; n < 4; n += 1) site.put('Q', 'x');
     t.is(site.depth(INITIATION), expected);
   });
@@ -143,9 +143,9 @@ test('a backlog triggers when a monitor comes, and when its last consumer goes',
   const site = await startSite(t, [PROCESS, triggered({ trigger_data: 'd' })]);
   site.put('Q', 'x');
   t.is(site.depth(INITIATION), 0);
-  site.manager.openQueue(INITIATION);
+  site.manager.consumers.handles.open(INITIATION);
   t.like(await events(site, INITIATION), [{ queue: 'Q', process: 'P', triggerData: 'd' }]);
-  const [first, second] = [1, 2].map(() => site.manager.openQueue('Q'));
+  const [first, second] = [1, 2].map(() => site.manager.consumers.handles.open('Q'));
   first.close();
   t.is(site.depth(INITIATION), 0);
   second.close();
@@ -156,7 +156,7 @@ for (const trigger_type of ['first', 'depth', 'every']) {
   test(`a full store takes one ${trigger_type} trigger at a time`, async (t) => {
     const queue = triggered({ trigger_type, trigger_depth: 1 });
     const site = await startSite(t, [PROCESS, queue], { storeLimits: { maxMessages: 1 } });
-    site.manager.openQueue(INITIATION);
+    site.manager.consumers.handles.open(INITIATION);
     site.put('Q', 'x');
     t.is(site.depth(INITIATION), 1);
     for (let n = 0; n < 3; n += 1) {
@@ -171,8 +171,8 @@ for (const trigger_type of ['first', 'depth', 'every']) {
 test('a depth trigger stays on until its message is put', async (t) => {
   const queue = triggered({ trigger_type: 'depth', trigger_depth: 1, initiation_queue: 'INIT' });
   const site = await startSite(t, [PROCESS, local('INIT', { put: false }), queue]);
-  const isOn = () => site.manager.objects.find('queue', 'Q').trigger;
-  site.manager.openQueue('INIT');
+  const isOn = () => site.manager.parts.objects.find('queue', 'Q').trigger;
+  site.manager.consumers.handles.open('INIT');
   site.put('Q', 'x');
   t.true(isOn());
   site.define(local('INIT'));
@@ -187,7 +187,7 @@ async function afterBurst(t) {
     triggered({ trigger_type: 'every' }),
     triggered({ name: 'FIRST' }),
   ]);
-  site.manager.openQueue(INITIATION);
+  site.manager.consumers.handles.open(INITIATION);
   for (let n = 0; n < 20; n += 1) site.put('Q', 'x');
   site.put('FIRST', 'x');
   return site;
@@ -210,6 +210,6 @@ test('triggers that overflow their initiation queue come as it empties', async (
 test('triggers that had no room before a restart are made up for', async (t) => {
   const site = await afterBurst(t);
   await site.restart();
-  site.manager.openQueue(INITIATION);
+  site.manager.consumers.handles.open(INITIATION);
   t.true((await countTriggers(site)).Q >= 20);
 });

@@ -73,7 +73,7 @@ for (const [named, reason] of [
   test(`a put to ${named} is refused with ${reason}`, async (t) => {
     const site = await startSite(t, OBJECTS);
     refuses(t, reason, () => site.put(address(named), 'x'));
-    t.deepEqual(site.manager.ledger.totals.refused, { [reason]: 1 });
+    t.deepEqual(site.manager.parts.ledger.totals.refused, { [reason]: 1 });
   });
 }
 
@@ -89,9 +89,9 @@ test('an unknown queue manager is reached by the default transmission queue', as
 test('only a local queue or its alias can be read', async (t) => {
   const { manager } = await startSite(t, OBJECTS);
   for (const name of ['R', 'R.HERE', 'A.NEWS', 'MODEL']) {
-    refuses(t, 'OPTION_NOT_VALID_FOR_TYPE', () => manager.openQueue(name));
+    refuses(t, 'OPTION_NOT_VALID_FOR_TYPE', () => manager.consumers.handles.open(name));
   }
-  t.is(manager.openQueue('A').queue.name, 'Q');
+  t.is(manager.consumers.handles.open('A').queue.name, 'Q');
 });
 
 test('a reply queue that is a remote definition becomes its target', async (t) => {
@@ -116,7 +116,7 @@ test('subscriptions and routes follow aliases and remote queues', async (t) => {
   const site = await startSite(t, OBJECTS);
   site.manager.configure({ ...site.settings, routes });
   site.define({ kind: 'subscription', name: 's', topic_object: 'NEWS', destination: 'A' });
-  site.manager.publish(draft('news', 'published'), {});
+  site.manager.producers.publish(draft('news', 'published'), {});
   site.put('A.NEWS', 'put');
   t.deepEqual(texts(await site.take('Q')), ['published', 'put']);
   t.like((await site.take('VIA'))[1], {
@@ -141,7 +141,7 @@ test('a message that has made too many hops can be read back as a dead letter', 
   const site = await startSite(t, OBJECTS);
   const origin = { id: 'a'.repeat(32), via: Array(16).fill('b'.repeat(16)) };
   const sent = { ...site.put('Q', 'x'), origin, headers: { destination: address('T@FAR') } };
-  site.manager.arrivals.accept(unpack(pack([sent]), 0, 'c'.repeat(16))[0], {});
+  site.manager.parts.arrivals.accept(unpack(pack([sent]), 0, 'c'.repeat(16))[0], {});
   await site.restart();
   t.deepEqual(texts(await site.take(DLQ)), ['x']);
 });
@@ -155,7 +155,7 @@ test('a descriptor that could not be read back is refused', async (t) => {
     ...headers.map((one) => ({ headers: one })),
   ]) {
     refuses(t, 'OPTIONS_ERROR', () => site.put('Q', 'x', bad));
-    refuses(t, 'OPTIONS_ERROR', () => site.manager.publish(draft('t', 'x', bad), {}));
+    refuses(t, 'OPTIONS_ERROR', () => site.manager.producers.publish(draft('t', 'x', bad), {}));
   }
   refuses(t, 'EXPIRY_ERROR', () => site.put('Q', 'x', { timeToLiveMs: NaN }));
 });
@@ -167,24 +167,24 @@ test('the file prevails over a command, and dropping a definition keeps its mess
   for (const name of ['Q', 'F']) site.put(name, 'x');
   refuses(t, 'Q_FULL', () => site.put('Q', 'x'));
   refuses(t, 'OBJECT_IN_USE', () => site.define(local('Q')));
-  refuses(t, 'OBJECT_IN_USE', () => site.manager.objects.delete(objects[1], { purge: true }));
+  refuses(t, 'OBJECT_IN_USE', () => site.manager.parts.objects.delete(objects[1], { purge: true }));
 
   await site.restart();
   site.put('Q', 'x');
   t.deepEqual([site.depth('Q'), site.depth('F')], [2, 1]);
-  refuses(t, 'Q_NOT_EMPTY', () => site.manager.objects.delete(objects[1]));
+  refuses(t, 'Q_NOT_EMPTY', () => site.manager.parts.objects.delete(objects[1]));
 });
 
 test('a temporary dynamic queue goes at a restart, and a permanent one stays', async (t) => {
   const site = await startSite(t, [model('TEMP'), model('PERM', { dynamic: 'permanent' })]);
-  const { dynamicQueues } = site.manager;
+  const { dynamicQueues } = site.manager.consumers;
   const names = ['TEMP', 'PERM'].map((from) => dynamicQueues.create(from, 'APP.*').name);
   for (const name of names) site.put(name, 'x');
   refuses(t, 'OBJECT_ALREADY_EXISTS', () => dynamicQueues.create('TEMP', names[1]));
   refuses(t, 'DYNAMIC_Q_NAME_ERROR', () => dynamicQueues.create('TEMP', `${'X'.repeat(33)}*`));
   await site.restart();
   t.deepEqual(
-    names.map((name) => site.manager.queues.find(name)?.depth),
+    names.map((name) => site.manager.parts.queues.find(name)?.depth),
     [undefined, 1],
   );
 });

@@ -77,7 +77,7 @@ test('a message that asks to be discarded is reported, and not dead-lettered', a
     (await site.take('REPLY')).map(({ headers }) => headers.feedback),
     [2053, 2053],
   );
-  t.deepEqual([site.depth(DLQ), site.manager.ledger.totals.dropped], [0, { discarded: 2 }]);
+  t.deepEqual([site.depth(DLQ), site.manager.parts.ledger.totals.dropped], [0, { discarded: 2 }]);
 });
 
 test('a report needs a reply queue, and is dead-lettered if it cannot be put there', async (t) => {
@@ -122,7 +122,7 @@ test('only administrators reach the command queue, and from afar only by its nam
   for (const target of [COMMANDS, 'CMD', { queue: COMMANDS, queueManager: 'FAR' }]) {
     refuses(t, 'NOT_AUTHORIZED', () => site.put(target, 'x', { by: ANN }));
   }
-  refuses(t, 'NOT_AUTHORIZED', () => site.manager.openQueue('CMD', ANN));
+  refuses(t, 'NOT_AUTHORIZED', () => site.manager.consumers.handles.open('CMD', ANN));
   site.arrive({ destination: { queue: COMMANDS } });
   site.arrive({ destination: { queue: 'CMD' } }, { from: UPSTREAM });
   site.arrive({ destination: { queue: COMMANDS } }, { from: UPSTREAM });
@@ -135,7 +135,7 @@ test("headers that are the broker's to set are not taken from a client or a peer
   const deadLetter = { reason: 2053, detail: '', time: 0, queue: 'SECRET' };
   const claimed = { deadLetter, delay: { until: 1 }, subscriptionIds: [0] };
   const destination = { queue: 'SECRET' };
-  site.manager.publish(
+  site.manager.producers.publish(
     draft('t', 'x', { headers: { ...claimed, destination, userId: 'root' } }),
     ANN,
   );

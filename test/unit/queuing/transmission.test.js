@@ -7,7 +7,7 @@ const routes = [{ name: 'r', filter: '#', to: ['X'] }];
 async function siteWithMessages(t, definitions) {
   const site = await startSite(t, definitions, { routes });
   for (const text of ['0', '1']) {
-    site.manager.publish({ topic: 't', body: Buffer.from(text), qos: 1 }, {});
+    site.manager.producers.publish({ topic: 't', body: Buffer.from(text), qos: 1 }, {});
   }
   await site.restart();
   return site;
@@ -21,10 +21,10 @@ test('a transmission queue can be browsed, but no message on it can be held', as
   const site = await siteWithMessages(t, [xmitq('X'), alias('A', { target: 'X' })]);
   for (const name of ['X', 'A']) {
     for (const access of [undefined, 'shared', 'exclusive']) {
-      refuses(t, REASON, () => site.manager.openQueue(name, { access }));
+      refuses(t, REASON, () => site.manager.consumers.handles.open(name, { access }));
     }
   }
-  const { consumer } = site.manager.openQueue('X', { access: 'browse' });
+  const { consumer } = site.manager.consumers.handles.open('X', { access: 'browse' });
   await isRefused(t, site, consumer.browse({ lock: true }));
   t.is(String((await site.finish(consumer.browse())).message.body), '0');
   await isRefused(t, site, consumer.underCursor({ claim: true }));
@@ -34,7 +34,7 @@ test('a transmission queue can be browsed, but no message on it can be held', as
 
 test('a handle stops getting when its queue becomes a transmission queue, even in mid-search', async (t) => {
   const site = await siteWithMessages(t, [local('X')]);
-  const handle = site.manager.openQueue('X');
+  const handle = site.manager.consumers.handles.open('X');
   const getting = handle.consumer.get({ logicalOrder: true });
   await site.settle({ stall: 'read' });
   site.define(xmitq('X'));
@@ -45,7 +45,7 @@ test('a handle stops getting when its queue becomes a transmission queue, even i
 
 test('a channel waits for what was got before the queue became a transmission queue', async (t) => {
   const site = await siteWithMessages(t, [local('X')]);
-  const { claim } = await site.finish(site.manager.openQueue('X').consumer.get());
+  const { claim } = await site.finish(site.manager.consumers.handles.open('X').consumer.get());
   site.define(xmitq('X'));
   const sent = [];
   const send = () => {
@@ -54,7 +54,7 @@ test('a channel waits for what was got before the queue became a transmission qu
       cursor.claim().remove('delivered');
     }
   };
-  const cursor = site.manager.queues.find('X').open({ onReady: send });
+  const cursor = site.manager.parts.queues.find('X').lease(send);
   send();
   await site.settle();
   claim.backOut();

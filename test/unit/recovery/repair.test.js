@@ -16,7 +16,7 @@ const PRODUCER = {};
 const jobIn = (directory) => ({ directory, host: systemHost(recordingLog()), progress() {} });
 
 async function publish(manager, ...texts) {
-  for (const text of texts) manager.publish(draft('a', text), PRODUCER);
+  for (const text of texts) manager.producers.publish(draft('a', text), PRODUCER);
   await manager.store.synced();
 }
 
@@ -58,7 +58,7 @@ async function openAsBroker(t, directory) {
 }
 
 const alarmsOf = (manager) =>
-  manager.alarms
+  manager.parts.alarms
     .list()
     .map(({ text }) => text)
     .join('\n');
@@ -68,10 +68,10 @@ test('a lost state record costs no message, and no sequence number is used again
   await spoil(directory, `q/${id}`);
   const manager = await openAsBroker(t, directory);
   t.regex(alarmsOf(manager), /reader has lost its state, and holds 3 messages/);
-  t.true(manager.queues.find('reader').lanes.every(({ state }) => state.tail >= 5));
+  t.true(manager.parts.queues.find('reader').lanes.every(({ state }) => state.tail >= 5));
   await publish(manager, '6');
   t.deepEqual(await takeTexts(manager, 'reader'), ['3', '4', '5', '6']);
-  t.deepEqual(manager.ledger.totals.dropped, {});
+  t.deepEqual(manager.parts.ledger.totals.dropped, {});
 });
 
 test('a state record that has vanished without trace is noticed at the start', async (t) => {
@@ -105,7 +105,7 @@ for (const key of ['ledger', 'identity']) {
     await spoil(directory, key);
     const manager = await openAsBroker(t, directory);
     t.is(manager.store.epoch, epoch);
-    t.like(manager.ledger.totals, { received: 5, delivered: 2 });
+    t.like(manager.parts.ledger.totals, { received: 5, delivered: 2 });
     t.regex(alarmsOf(manager), /Messages lost: 0\./);
   });
 }
@@ -116,13 +116,13 @@ test('a lost segment is counted exactly', async (t) => {
   t.like(await repair(jobIn(directory)), { intactMessages: 1, lostMessages: 2, exact: true });
   const manager = await openAsBroker(t, directory);
   t.deepEqual(await takeTexts(manager, 'reader'), ['5']);
-  t.is(manager.queues.find('reader').counts.damaged, 2);
+  t.is(manager.parts.queues.find('reader').counts.damaged, 2);
 });
 
 test('a lost record of removals brings messages back, and the depth stays true', async (t) => {
   const { directory, id } = await stocked(t);
   const { manager: before } = await openManager(t, { directory });
-  const cursor = before.queues.find('reader').open();
+  const cursor = before.parts.queues.find('reader').open();
   await cursor.walk(({ body }) => {
     if (body.toString() === '4') cursor.claim().remove('delivered');
     else cursor.skip();
@@ -134,7 +134,7 @@ test('a lost record of removals brings messages back, and the depth stays true',
   t.like(await repair(jobIn(directory)), { intactMessages: 3, exact: false });
   const manager = await openAsBroker(t, directory);
   t.deepEqual(await takeTexts(manager, 'reader'), ['3', '4', '5']);
-  t.is(manager.queues.find('reader').depth, 0);
+  t.is(manager.parts.queues.find('reader').depth, 0);
 });
 
 test('a lost log that held deliveries as well as puts makes the loss unknown', async (t) => {

@@ -59,13 +59,13 @@ export class OpenPort {
 
 /** Makes a durable subscription to everything, and returns a function that reads its bodies. */
 export function collector(simulated) {
-  const { subscribers } = simulated.manager;
+  const { subscribers } = simulated.manager.parts;
   const subscriber = subscribers.create('test:all', { clientId: 'all' }, { durable: true });
   subscribers.subscribe(subscriber, '#', { filter: '#', qos: 1 });
   return async () => {
     await simulated.sync();
     const bodies = [];
-    const cursor = simulated.manager.subscribers.find('test:all').queue.open();
+    const cursor = simulated.manager.parts.subscribers.find('test:all').queue.open();
     const walk = cursor.walk(({ body }) => {
       bodies.push(String(body));
       cursor.skip();

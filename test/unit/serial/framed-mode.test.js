@@ -12,7 +12,7 @@ const reading = (text) => `\x01t\0${text}`;
 const commandsTo = (port) => port.sent.filter(({ type }) => type === COMMAND);
 
 function command({ manager }, text, more = {}) {
-  manager.publish({ topic: 'shed/set/a', body: Buffer.from(text), qos: 1, ...more }, {});
+  manager.producers.publish({ topic: 'shed/set/a', body: Buffer.from(text), qos: 1, ...more }, {});
 }
 
 test('neither a reading nor its retransmission is answered before the sync', async (t) => {
@@ -150,6 +150,6 @@ test('a port that is removed keeps its queued commands, and gathers no more', as
   command(simulated, 'kept');
   subscribePorts(manager, []);
   command(simulated, 'too late');
-  t.is(manager.subscribers.find('serial:board').queue.depth, 1);
-  t.is(manager.subscribers.find('serial:idle'), undefined);
+  t.is(manager.parts.subscribers.find('serial:board').queue.depth, 1);
+  t.is(manager.parts.subscribers.find('serial:idle'), undefined);
 });

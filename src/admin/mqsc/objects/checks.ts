@@ -2,7 +2,7 @@
 
 import { formatAddress, parseAddress } from '../../../host/address.ts';
 import { describeError } from '../../../host/errors.ts';
-import { type Definition, type DefinitionOf, dials } from '../../../manager/objects/definitions.ts';
+import { type Definition, type DefinitionOf, dials } from '../../../manager/index.ts';
 import { Refusal } from '../language/errors.ts';
 import type { Context } from '../target.ts';
 import { urlsProblem, usesTls } from './connection-name.ts';
@@ -33,9 +33,9 @@ function checkText(definition: Definition): void {
 
 /** Messages for an application have no destination to be sent to, and the reverse. */
 function checkUsage(definition: DefinitionOf<'queue'>, { manager }: Context): void {
-  const queue = manager.queues.find(definition.name);
+  const queue = manager.directory.queue(definition.name);
   if (definition.type !== 'local' || queue === undefined || queue.depth === 0) return;
-  const earlier = manager.registry.find('queue', definition.name);
+  const earlier = manager.admin.definitions.find('queue', definition.name);
   if (earlier?.type !== 'local' || earlier.usage === definition.usage) return;
   throw new Refusal(`USAGE cannot change while ${queue.name} holds messages`);
 }
@@ -45,7 +45,7 @@ function checkChannel(channel: DefinitionOf<'channel'>, context: Context): void 
   const { manager, channels } = context;
   if (channels.isFromFile(name))
     throw new Refusal(`the configuration has an upstream named ${name}`);
-  if ((manager.registry.find('channel', name)?.type ?? type) !== type) {
+  if ((manager.admin.definitions.find('channel', name)?.type ?? type) !== type) {
     throw new Refusal(`CHLTYPE cannot change; delete ${name} first`);
   }
   const problem = urlsProblem(channel.url);
@@ -62,7 +62,7 @@ function checkDiallingChannel(channel: DefinitionOf<'channel'>, { manager }: Con
   if ((ca_file ?? cert_file) !== undefined && !usesTls(url)) {
     throw new Refusal('certificates are given, but without SSLCIPH there is no TLS');
   }
-  const rival = manager.registry.list('channel').find((other) => {
+  const rival = manager.admin.definitions.list('channel').find((other) => {
     return other.name !== name && dials(other) && other.transmission_queue === queue;
   });
   if (queue !== undefined && rival !== undefined) {

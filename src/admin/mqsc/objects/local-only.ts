@@ -1,7 +1,7 @@
 /** An administrator elsewhere manages the broker, but never gains the machine that it runs on. */
 
 import { isDeepStrictEqual } from 'node:util';
-import type { Definition } from '../../../manager/objects/definitions.ts';
+import type { Definition } from '../../../manager/index.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import type { Context } from '../target.ts';
 import { fieldsOf } from './object-types.ts';

@@ -1,4 +1,4 @@
-import type { Definition, DefinitionOf } from '../../../manager/objects/definitions.ts';
+import type { Definition, DefinitionOf } from '../../../manager/index.ts';
 import type { Attribute } from './attribute.ts';
 import * as attributes from './attributes.ts';
 import {

@@ -1,7 +1,7 @@
 /** SET, DELETE and DISPLAY AUTHREC, and REFRESH SECURITY. */
 
 import { describeError } from '../../../host/errors.ts';
-import { completeDefinition, type DefinitionOf } from '../../../manager/objects/definitions.ts';
+import { completeDefinition, type DefinitionOf } from '../../../manager/index.ts';
 import type { RuleAction } from '../../../security/settings.ts';
 import { MqscSyntaxError, Refusal, unknownWord } from '../language/errors.ts';
 import { type Parameters, valuesOf } from '../language/parameters.ts';
@@ -53,14 +53,14 @@ export function setAuthority(parameters: Parameters, context: Context): string[]
   if (subject === undefined) return NO_RECORD;
 
   const revoked = actionsOf(removed ?? [], subject, context);
-  const held = manager.registry.find('authority', subject.name)?.allow ?? [];
+  const held = manager.admin.definitions.find('authority', subject.name)?.allow ?? [];
   const kept = held.filter((action) => !revoked.includes(action));
   const allow = [...new Set([...kept, ...actionsOf(added ?? [], subject, context)])].sort();
   if (security.isOpen) warn('this is the first rule, so all that no rule allows is now refused');
   if (subject.group !== undefined && !security.hasGroup(subject.group)) {
     warn(`the configuration has no group named ${subject.group}, so this is for nobody yet`);
   }
-  manager.objects.define(completeDefinition({ ...subject, allow }), { replace: true });
+  manager.admin.objects.define(completeDefinition({ ...subject, allow }), { replace: true });
   return ['Authority record set.'];
 }
 
@@ -68,12 +68,12 @@ export function deleteAuthority(parameters: Parameters, context: Context): strin
   const { manager, security, warn } = context;
   const mayBeAbsent = parameters.choice('IGNSTATE', ['YES', 'NO']) === 'YES';
   const subject = readSubject(parameters, context);
-  const record = subject && manager.registry.find('authority', subject.name);
+  const record = subject && manager.admin.definitions.find('authority', subject.name);
   if (record === undefined) {
     if (subject === undefined || mayBeAbsent) return NO_RECORD;
     throw new Refusal('there is no such authority record');
   }
-  manager.objects.delete(record);
+  manager.admin.objects.delete(record);
   if (security.isOpen) warn('that was the last rule, so whoever may connect may now do anything');
   return ['Authority record deleted.'];
 }
@@ -83,7 +83,7 @@ export function displayAuthority(parameters: Parameters, context: Context): stri
   const type = parameters.choice('OBJTYPE', OBJECT_TYPES)?.toLowerCase();
   const user = parameters.value('PRINCIPAL');
   const group = parameters.value('GROUP');
-  const records = context.manager.registry.list('authority').filter((record) => {
+  const records = context.manager.admin.definitions.list('authority').filter((record) => {
     const isOnObject =
       (profile ?? record.profile) === record.profile &&
       (type ?? record.object_type) === record.object_type;

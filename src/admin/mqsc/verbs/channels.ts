@@ -3,7 +3,7 @@
 import type { UpstreamState } from '../../../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../../../channels/native/hub-service.ts';
 import { describeError } from '../../../host/errors.ts';
-import { gatewayQueueName } from '../../../manager/queue/names.ts';
+import { gatewayQueueName } from '../../../manager/index.ts';
 import { MqscSyntaxError, notFound, Refusal } from '../language/errors.ts';
 import type { Parameters } from '../language/parameters.ts';
 import { CHANNEL_TYPE } from '../objects/attributes.ts';
@@ -91,7 +91,7 @@ export function displayChannelStatus(parameters: Parameters, context: Context): 
   const rows = [...outbound, ...context.gateways().map(inboundRow)];
   const { name } = parameters;
   const isListed = rows.some((row) => row.CHANNEL === name);
-  if (!isListed && context.manager.registry.find('channel', name) !== undefined) {
+  if (!isListed && context.manager.admin.definitions.find('channel', name) !== undefined) {
     throw new Refusal(`${name} has no status of its own; callers are under CHSTATUS('gateway:*')`);
   }
   return showNamed(CHANNEL_STATUS, rows, parameters, context);
@@ -103,14 +103,18 @@ export function displayChannelStatus(parameters: Parameters, context: Context): 
  */
 function find(name: string, { channels, manager }: Context): OutboundChannel | undefined {
   const outbound = channels.list();
-  const names = [...outbound, ...manager.registry.list('channel')].map((channel) => channel.name);
+  const names = [...outbound, ...manager.admin.definitions.list('channel')].map(
+    (channel) => channel.name,
+  );
   if (!names.includes(name)) throw notFound('channel', name, names);
   return outbound.find((channel) => channel.name === name);
 }
 
 function outboundRow(channel: OutboundChannel, { manager, channels }: Context): Row {
   const { name, queue, stopped, problem, link } = channel;
-  const type = channels.isFromFile(name) ? 'sender' : manager.registry.find('channel', name)?.type;
+  const type = channels.isFromFile(name)
+    ? 'sender'
+    : manager.admin.definitions.find('channel', name)?.type;
   const idleState = stopped ? 'STOPPED' : 'INACTIVE';
   return {
     CHANNEL: name,
@@ -119,7 +123,7 @@ function outboundRow(channel: OutboundChannel, { manager, channels }: Context): 
     CONNAME: link?.url && CONNECTION_NAME.show([link.url]),
     RQMNAME: link?.peer,
     XMITQ: queue,
-    XQMSGSA: manager.queues.find(queue)?.depth ?? 0,
+    XQMSGSA: manager.directory.queue(queue)?.depth ?? 0,
     BYTSSENT: link?.bytesSent,
     BYTSRCVD: link?.bytesReceived,
     LASTERR: problem ?? link?.lastError,

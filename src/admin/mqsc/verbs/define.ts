@@ -1,12 +1,12 @@
 /** DEFINE, ALTER and DELETE. */
 
-import { DEFAULT_QUEUES } from '../../../manager/objects/built-in.ts';
 import {
   AttributeError,
   completeDefinition,
+  DEFAULT_QUEUES,
   type Definition,
   MANAGER_OBJECT,
-} from '../../../manager/objects/definitions.ts';
+} from '../../../manager/index.ts';
 import { MqscSyntaxError, notFound, Refusal } from '../language/errors.ts';
 import { type Parameters, valueOf } from '../language/parameters.ts';
 import type { Parameter } from '../language/parser.ts';
@@ -25,7 +25,7 @@ export function define(type: ObjectType, parameters: Parameters, context: Contex
   const applyTo = readAttributes(type, parameters, context);
 
   const pattern = like === undefined ? undefined : existing(type, like, context);
-  const earlier = context.manager.objects.find(type.kind, name);
+  const earlier = context.manager.admin.objects.find(type.kind, name);
   const fields = { ...fieldsOf(pattern), ...stateOf(type, earlier), kind: type.kind, name };
   const done = replace && earlier !== undefined ? 'replaced' : 'created';
   return save(type, applyTo(fields), { replace, done }, context);
@@ -40,7 +40,7 @@ export function alter(type: ObjectType, parameters: Parameters, context: Context
 
 export function remove(type: ObjectType, parameters: Parameters, context: Context): Answer {
   const { name } = parameters;
-  const { objects } = context.manager;
+  const { objects } = context.manager.admin;
   const purge = type.queueType === 'local' && parameters.flag('PURGE');
   const mayBeAbsent = parameters.choice('IGNSTATE', ['YES', 'NO']) === 'YES';
   parameters.finish(context.warn, ['AUTHREC', 'CHLTABLE']);
@@ -54,10 +54,10 @@ export function remove(type: ObjectType, parameters: Parameters, context: Contex
 
 /** @throws Refusal if there is none */
 function existing(type: ObjectType, name: string, { manager }: Context): Definition {
-  const definition = manager.objects.find(type.kind, name);
+  const definition = manager.admin.objects.find(type.kind, name);
   if (definition !== undefined && isOfType(definition, type)) return definition;
   if (definition?.kind === 'queue') throw new Refusal(`${name} is of type ${definition.type}`);
-  const names = manager.objects.list(type.kind).map((other) => other.name);
+  const names = manager.admin.objects.list(type.kind).map((other) => other.name);
   throw notFound(type.noun, name, names);
 }
 
@@ -117,7 +117,7 @@ function save(
   { replace, done }: { replace: boolean; done: string },
   context: Context,
 ): Answer {
-  const { objects, registry } = context.manager;
+  const { objects, definitions: registry } = context.manager.admin;
   // Only the root of the tree has no topic string, and it can have no other.
   const isRoot =
     type.kind === 'topic' && registry.isBuiltIn({ kind: 'topic', name: String(fields.name) });

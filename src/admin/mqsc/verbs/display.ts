@@ -1,7 +1,6 @@
 /** DISPLAY of definitions. */
 
-import type { Definition } from '../../../manager/objects/definitions.ts';
-import { COMMAND_QUEUE } from '../../../manager/queue/names.ts';
+import { COMMAND_QUEUE, type Definition } from '../../../manager/index.ts';
 import { choiceOf, type Parameters } from '../language/parameters.ts';
 import { FOREIGN_ATTRIBUTES } from '../objects/foreign.ts';
 import { isHidden } from '../objects/local-only.ts';
@@ -72,7 +71,7 @@ function listingOf(
 }
 
 function rowsOf(type: ObjectType, context: Context): Row[] {
-  const { objects, registry } = context.manager;
+  const { objects, definitions: registry } = context.manager.admin;
   const visible = type.attributes.filter(({ key }) => !isHidden(key, context));
   const definitions = objects.list(type.kind).filter((definition) => isOfType(definition, type));
   return definitions.map((definition) => {
@@ -98,12 +97,12 @@ function readOnlyOf(definition: Definition, { keyword }: ObjectType, { manager }
       return { [keyword]: name, TRPTYPE: 'TCP' };
     case 'queue': {
       if (definition.type !== 'local') return { QUEUE: name, TYPE: keyword };
-      const queue = manager.queues.find(name);
+      const queue = manager.directory.queue(name);
       return {
         QUEUE: name,
         TYPE: keyword,
         CURDEPTH: queue?.depth ?? 0,
-        IPPROCS: queue === undefined ? 0 : manager.queuing.handles.inputCount(queue),
+        IPPROCS: queue === undefined ? 0 : manager.consumers.handles.inputCount(queue),
         DEFTYPE: definition.dynamic ? DYNAMIC_TYPES[definition.dynamic] : 'PREDEFINED',
       };
     }

@@ -36,7 +36,7 @@ export async function stopListener(parameters: Parameters, context: Context): Pr
 }
 
 export function displayListenerStatus(parameters: Parameters, context: Context): string[] {
-  const rows = context.manager.registry.list('listener').map((definition) => {
+  const rows = context.manager.admin.definitions.list('listener').map((definition) => {
     const { address, problem } = context.listeners.stateOf(definition.name);
     const idleState = problem === undefined ? 'STOPPED' : 'RETRYING';
     const { host, port } = address ?? definition;
@@ -58,8 +58,8 @@ function named(
 ): { name: string; automatic: boolean } {
   const { name } = parameters;
   parameters.finish(warn, ['IGNSTATE']);
-  const definition = manager.registry.find('listener', name);
+  const definition = manager.admin.definitions.find('listener', name);
   if (definition !== undefined) return definition;
-  const names = manager.registry.list('listener').map((other) => other.name);
+  const names = manager.admin.definitions.list('listener').map((other) => other.name);
   throw notFound('listener', name, names);
 }

@@ -1,6 +1,6 @@
 /** What queues hold: DISPLAY QSTATUS and CLEAR QLOCAL. */
 
-import type { Manager } from '../../../manager/manager.ts';
+import type { AdminManager } from '../../../manager/index.ts';
 import { notFound } from '../language/errors.ts';
 import type { Parameters } from '../language/parameters.ts';
 import type { Context } from '../target.ts';
@@ -18,7 +18,7 @@ const QUEUE_STATUS: Listing = {
 export function displayQueueStatus(parameters: Parameters, context: Context): string[] {
   const { manager } = context;
   parameters.choice('TYPE', ['QUEUE']);
-  const own = [...manager.queues].filter(({ kind }) => kind !== 'local').map(({ name }) => name);
+  const own = [...manager.admin.queues].filter(({ isObject }) => !isObject).map(({ name }) => name);
   const rows = [...localQueues(manager), ...own].map((name) => statusOf(name, manager));
   return showNamed(QUEUE_STATUS, rows, parameters, context);
 }
@@ -27,28 +27,28 @@ export async function clearQueue(parameters: Parameters, context: Context): Prom
   const { name } = parameters;
   const { manager, warn } = context;
   parameters.finish(warn);
-  const queue = manager.queues.find(name);
+  const queue = manager.directory.queue(name);
   const names = localQueues(manager);
-  if (!names.includes(name) && queue?.kind !== 'transmission') {
+  if (!names.includes(name) && queue?.usage !== 'transmission') {
     throw notFound('local queue', name, names);
   }
-  const cleared = queue === undefined ? 0 : await manager.queuing.clear(queue);
+  const cleared = queue === undefined ? 0 : await manager.admin.clear(queue);
   if (queue?.depth) warn(`${queue.depth} remain, which were in use or have just come`);
   return [`Queue ${name} cleared of ${cleared} messages.`];
 }
 
-function localQueues({ objects }: Manager): string[] {
-  return objects.list('queue').flatMap(({ type, name }) => (type === 'local' ? name : []));
+function localQueues({ admin }: AdminManager): string[] {
+  return admin.objects.list('queue').flatMap(({ type, name }) => (type === 'local' ? name : []));
 }
 
-function statusOf(name: string, { queues, queuing, timeline }: Manager): Row {
-  const queue = queues.find(name);
+function statusOf(name: string, { directory, consumers, timeline }: AdminManager): Row {
+  const queue = directory.queue(name);
   const now = timeline.now();
   return {
     QUEUE: name,
     CURDEPTH: queue?.depth ?? 0,
     CURBYTES: queue?.bytes ?? 0,
-    IPPROCS: queue === undefined ? 0 : queuing.handles.inputCount(queue),
+    IPPROCS: queue === undefined ? 0 : consumers.handles.inputCount(queue),
     MSGAGE: Math.max(0, Math.floor((now - (queue?.oldestAt ?? now)) / 1000)),
     MSGSIN: queue?.counts.put ?? 0,
     MSGSOUT: queue?.counts.delivered ?? 0,

@@ -1,6 +1,6 @@
 /** The topic tree: DISPLAY TPSTATUS, DISPLAY SBSTATUS and CLEAR TOPICSTR. */
 
-import type { Manager } from '../../../manager/manager.ts';
+import type { AdminManager } from '../../../manager/index.ts';
 import { DEFAULT_PRIORITY } from '../../../message/message.ts';
 import { filterProblem, matchFilter, topicProblem } from '../../../message/topic.ts';
 import { MqscSyntaxError, Refusal } from '../language/errors.ts';
@@ -46,11 +46,11 @@ export async function displayTopicStatus(
   if (problem !== undefined) throw new MqscSyntaxError(`the filter is not valid: ${problem}`);
 
   const retained = new Set<string>();
-  for await (const { topic } of manager.retained.matching(filter)) {
+  for await (const { topic } of manager.admin.retained.matching(filter)) {
     if (retained.add(topic).size > MAX_TOPICS) break;
   }
   const filters = interestsOf(manager).map((interest) => interest.filter);
-  const objects = manager.registry.list('topic').map(({ topic }) => topic);
+  const objects = manager.admin.definitions.list('topic').map(({ topic }) => topic);
   const topics = [...new Set([filter, ...objects, ...retained, ...filters])].filter((topic) => {
     return topicProblem(topic) === undefined && matchFilter(filter, topic) !== undefined;
   });
@@ -73,14 +73,14 @@ export function displaySubscriptionStatus(parameters: Parameters, context: Conte
     TOPICSTR: filter,
     DEST: queue,
     DURABLE: durable ? 'YES' : 'NO',
-    CURDEPTH: manager.queues.find(queue)?.depth ?? 0,
+    CURDEPTH: manager.directory.queue(queue)?.depth ?? 0,
   }));
   return showNamed(SUBSCRIPTION_STATUS, rows, parameters, context);
 }
 
 export async function clearRetained(parameters: Parameters, context: Context): Promise<string[]> {
   const { name: topic } = parameters;
-  const { retained } = context.manager;
+  const { retained } = context.manager.admin;
   parameters.choice('CLRTYPE', ['RETAINED']);
   parameters.finish(context.warn, ['SCOPE']);
   const problem = topicProblem(topic);
@@ -88,17 +88,17 @@ export async function clearRetained(parameters: Parameters, context: Context): P
   if (topic.startsWith('$SYS/')) throw new Refusal('the broker keeps $SYS topics itself');
 
   for await (const message of retained.matching(topic)) {
-    retained.set({ ...message, body: Buffer.alloc(0) });
+    retained.clear(message.topic);
     return [`The retained message of ${topic} was cleared.`];
   }
   throw new Refusal(`${topic} has no retained message`);
 }
 
-function attributesOf(topic: string, { topics, registry }: Manager): Row {
+function attributesOf(topic: string, { directory: { topics }, admin }: AdminManager): Row {
   const allows = (key: Switch): boolean => topics.attribute(topic, key) !== false;
   return {
     TOPICSTR: topic,
-    ADMIN: registry.list('topic').find((object) => object.topic === topic)?.name ?? '',
+    ADMIN: admin.definitions.list('topic').find((object) => object.topic === topic)?.name ?? '',
     PUB: allows('publish') ? 'ENABLED' : 'DISABLED',
     SUB: allows('subscribe') ? 'ENABLED' : 'DISABLED',
     DURSUB: allows('durable_subscriptions') ? 'YES' : 'NO',
@@ -107,22 +107,30 @@ function attributesOf(topic: string, { topics, registry }: Manager): Row {
   };
 }
 
-function interestsOf({ registry, topics, subscribers }: Manager): Interest[] {
-  const defined = registry.list('subscription').flatMap((definition) => {
+function interestsOf({ admin, directory, consumers }: AdminManager): Interest[] {
+  const defined = admin.definitions.list('subscription').flatMap((definition) => {
     const { name, topic_object: object, topic, destination: queue } = definition;
-    if (object !== undefined && registry.find('topic', object) === undefined) return [];
-    return { name, filter: topics.fullTopic(object, topic), queue, isDefined: true, durable: true };
+    if (object !== undefined && admin.definitions.find('topic', object) === undefined) return [];
+    return {
+      name,
+      filter: directory.topics.fullTopic(object, topic),
+      queue,
+      isDefined: true,
+      durable: true,
+    };
   });
-  const ofClients = [...subscribers].flatMap(({ queue: { name, durable }, subscriptions }) => {
-    return [...subscriptions].map(([key, { request }]) => {
-      return {
-        name: `${name}:${key}`,
-        filter: request.filter,
-        queue: name,
-        isDefined: false,
-        durable,
-      };
-    });
-  });
+  const ofClients = [...consumers.subscribers].flatMap(
+    ({ queue: { name, durable }, subscriptions }) => {
+      return [...subscriptions].map(([key, { request }]) => {
+        return {
+          name: `${name}:${key}`,
+          filter: request.filter,
+          queue: name,
+          isDefined: false,
+          durable,
+        };
+      });
+    },
+  );
   return [...defined, ...ofClients];
 }

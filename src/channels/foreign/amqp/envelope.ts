@@ -13,7 +13,7 @@ const DISPLACED_SUBJECT = 'holdfast_subject';
 export function encodeFor(address: string, queued: Message, dialled: Dialled): Buffer {
   const { manager, settings } = dialled;
   const { ibmSubset } = settings.profile;
-  const message = withProvenance(queued, manager.store.epoch);
+  const message = withProvenance(queued, manager.channels.identity.epoch);
   const { type, properties: given = [] } = message.headers;
   const isPublication = message.topic !== '';
   const properties = [...given];

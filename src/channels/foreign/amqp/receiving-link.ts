@@ -1,4 +1,4 @@
-import type { DropReason } from '../../../manager/accounts/ledger.ts';
+import type { DropReason } from '../../../manager/index.ts';
 import { withHeaders } from '../../../message/headers.ts';
 import type { Message } from '../../../message/message.ts';
 import { topicProblem } from '../../../message/topic.ts';

@@ -41,8 +41,11 @@ export class Sources {
     const { manager, settings } = this.reception.dialled;
     new ReceivingLink(this.reception, name, source, (fault) => {
       const text = `${settings.name} closed the link from ${source.address ?? name}`;
-      manager.alarms.raise(`downlink ${settings.name}`, `${text}: ${describeFault(fault)}`);
-      const retry = manager.store.clock.after(REATTACH_MS, () => this.reattach(name, source));
+      manager.channels.alarms.raise(
+        `downlink ${settings.name}`,
+        `${text}: ${describeFault(fault)}`,
+      );
+      const retry = manager.clock.after(REATTACH_MS, () => this.reattach(name, source));
       this.retries.set(name, retry);
     });
   }

@@ -37,7 +37,7 @@ export class Transmitter implements Link {
     const { profile, amqp } = dialled.settings;
     this.window = profile.maxInFlight;
     this.outbox = new Outbox(session, { maxLinks: amqp.maxLinks, isRabbitMq: peer.isRabbitMq });
-    this.nextAdvance = new Deadline(dialled.manager.store.clock, () => this.advance());
+    this.nextAdvance = new Deadline(dialled.manager.clock, () => this.advance());
   }
 
   refusal(message: Message): ReasonError | undefined {

@@ -116,7 +116,10 @@ export class Publisher implements Link {
     const isQos0 = maximumQoS === 0 || (message.qos === 0 && settings.mqtt.keepQos0);
     const properties =
       this.packets.version === 5
-        ? toProperties(withProvenance(message, manager.store.epoch), manager.timeline.now())
+        ? toProperties(
+            withProvenance(message, manager.channels.identity.epoch),
+            manager.timeline.now(),
+          )
         : NO_PROPERTIES;
     return {
       type: 'publish',

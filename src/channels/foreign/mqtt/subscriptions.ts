@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import type { Table } from '../../../manager/manager.ts';
+import type { Table } from '../../../manager/index.ts';
 import { NO_PROPERTIES, type SubscriptionResults } from '../../../wire/mqtt/packets.ts';
 import { isFailure } from '../../../wire/mqtt/reason-codes.ts';
 import type { Dialled } from '../../link.ts';
@@ -63,7 +63,7 @@ export class Subscriptions {
     const failure = reasonCodes.find(isFailure);
     if (type === 'suback' && failure !== undefined) {
       const text = `${settings.name} refused a subscription to ${filter}`;
-      manager.alarms.raise(
+      manager.channels.alarms.raise(
         `downlink ${settings.name}`,
         `${text}: ${describeReason(failure, properties)}`,
       );

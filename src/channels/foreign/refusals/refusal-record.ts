@@ -1,5 +1,5 @@
 import type { Clock } from '../../../host/clock.ts';
-import { keyOf, type Position } from '../../../manager/queue/reading/claim.ts';
+import { keyOf, type Position } from '../../../manager/index.ts';
 import type { Message } from '../../../message/message.ts';
 import type { ReasonError } from '../../../message/reason.ts';
 

@@ -1,4 +1,4 @@
-import type { Claim } from '../../../manager/queue/reading/claim.ts';
+import type { Claim } from '../../../manager/index.ts';
 import type { Message } from '../../../message/message.ts';
 import type { ReasonError } from '../../../message/reason.ts';
 import type { Refusal } from '../../link.ts';

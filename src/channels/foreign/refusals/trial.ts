@@ -1,6 +1,5 @@
 import type { Clock, Timer } from '../../../host/clock.ts';
-import { type Claim, keyOf, type Position } from '../../../manager/queue/reading/claim.ts';
-import type { Cursor } from '../../../manager/queue/reading/cursor.ts';
+import { type Claim, type Cursor, keyOf, type Position } from '../../../manager/index.ts';
 import type { Message } from '../../../message/message.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import { sizeOf } from '../../../message/size.ts';

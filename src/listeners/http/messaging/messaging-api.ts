@@ -1,7 +1,5 @@
 import * as v from 'valibot';
-import type { QueueHandle } from '../../../manager/getting/handle.ts';
-import type { Match } from '../../../manager/getting/match.ts';
-import type { Manager } from '../../../manager/manager.ts';
+import type { ClientManager, Match, QueueHandle } from '../../../manager/index.ts';
 import { type Message, messageId } from '../../../message/message.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import { Allowance } from '../allowance.ts';
@@ -32,7 +30,7 @@ const querySchema = v.strictObject({
 });
 
 interface Reading {
-  readonly manager: Manager;
+  readonly manager: ClientManager;
   readonly version: Version;
   readonly handle: QueueHandle;
   readonly looking: { match: Match; waitMs: number; signal: AbortSignal };
@@ -44,7 +42,7 @@ export class MessagingApi {
   private readonly waits = new Allowance(MAX_WAITING, 'too many requests are waiting for messages');
 
   constructor(
-    private readonly manager: () => Manager,
+    private readonly manager: () => ClientManager,
     private readonly gate: Gate,
   ) {}
 
@@ -82,7 +80,7 @@ export class MessagingApi {
     const address = parseAddress(queue.includes('@') ? queue : `${queue}@${qmgr}`);
     const draft = await draftOf(call, version, this.manager().settings.maxMessageBytes);
     const manager = this.manager();
-    return created(manager, manager.put(address, draft, { identity }), version);
+    return created(manager, manager.producers.put(address, draft, { identity }), version);
   }
 
   private async publish(call: Call, { identity }: Caller): Promise<Answer> {
@@ -90,9 +88,9 @@ export class MessagingApi {
     const { topic = '' } = call.params;
     const draft = await draftOf(call, version, this.managerAt(call).settings.maxMessageBytes);
     const manager = this.manager();
-    const isPersistent = manager.topics.attribute(topic, 'default_persistence') !== false;
+    const isPersistent = manager.directory.topics.attribute(topic, 'default_persistence') !== false;
     const qos = draft.qos ?? (isPersistent ? 1 : 0);
-    const { message } = manager.submit({ ...draft, topic, qos }, { identity });
+    const { message } = manager.producers.publish({ ...draft, topic, qos }, { identity });
     return created(manager, message, version);
   }
 
@@ -117,7 +115,11 @@ export class MessagingApi {
     const leave = this.waits.take(waitMs > 0 ? 1 : 0);
     let handle: QueueHandle | undefined;
     try {
-      handle = manager.openQueue(call.params.queue ?? '', { identity, access, selector });
+      handle = manager.consumers.handles.open(call.params.queue ?? '', {
+        identity,
+        access,
+        selector,
+      });
       return await how({ manager, version, handle, looking, limit });
     } finally {
       handle?.close();
@@ -126,9 +128,9 @@ export class MessagingApi {
   }
 
   /** Only a put can go to another queue manager. */
-  private managerAt({ params }: Call): Manager {
+  private managerAt({ params }: Call): ClientManager {
     const manager = this.manager();
-    if (manager.resolver.isHere(params.qmgr)) return manager;
+    if (manager.directory.isHere(params.qmgr)) return manager;
     throw new ReasonError('UNKNOWN_REMOTE_Q_MGR', `this queue manager is ${manager.name}`);
   }
 }
@@ -138,8 +140,12 @@ function versionOf({ params: { version } }: Call): Version {
   throw new HttpError(404, 'the versions of this API are v1, v2 and v3');
 }
 
-async function created(manager: Manager, message: Message, version: Version): Promise<Answer> {
-  await manager.store.synced();
+async function created(
+  manager: ClientManager,
+  message: Message,
+  version: Version,
+): Promise<Answer> {
+  await manager.synced();
   return { status: 201, headers: { 'ibm-mq-md-messageId': formatId(messageId(message), version) } };
 }
 
@@ -155,7 +161,7 @@ async function get({ manager, version, handle, looking }: Reading): Promise<Answ
   return {
     ...messageAnswer(got.message, version, manager.timeline.now()),
     settle(sent) {
-      if (manager.store.stopped) return;
+      if (manager.stopped) return;
       if (sent) got.claim.remove('delivered');
       else got.claim.release();
     },

@@ -2,7 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import * as v from 'valibot';
-import type { PutDraft } from '../../../manager/putting/puts.ts';
+import type { PutDraft } from '../../../manager/index.ts';
 import {
   NO_HEADERS,
   parseQueueAddress,

@@ -195,7 +195,7 @@ export class Connection implements SessionOwner, Watched {
       client?.delivery.stop();
       session.leave();
     } catch (error) {
-      this.context.manager.store.fail(error);
+      this.context.manager.fail(error);
     }
   }
 
@@ -208,7 +208,7 @@ export class Connection implements SessionOwner, Watched {
       this.close(error);
       return;
     }
-    if (!this.context.manager.store.stopped) {
+    if (!this.context.manager.stopped) {
       const fields = { clientId: this.session?.clientId, error: describeError(error) };
       this.context.log.error(fields, 'an MQTT connection met an internal error');
     }

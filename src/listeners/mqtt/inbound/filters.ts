@@ -1,4 +1,4 @@
-import type { SubscriptionRequest } from '../../../manager/topics/subscription.ts';
+import type { SubscriptionRequest } from '../../../manager/index.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import type { Properties } from '../../../wire/mqtt/packets.ts';
 

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Table } from '../../../manager/manager.ts';
-import type { Queue } from '../../../manager/queue/queue.ts';
+import type { Queue, Table } from '../../../manager/index.ts';
 import { exchangeKey, type Receipt } from '../sessions/records.ts';
 
 interface Received {

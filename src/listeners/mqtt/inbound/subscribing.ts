@@ -1,4 +1,4 @@
-import type { Subscription } from '../../../manager/topics/subscription.ts';
+import type { Subscription } from '../../../manager/index.ts';
 import type { QoS } from '../../../message/message.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import { MqttError } from '../../../wire/mqtt/mqtt-error.ts';
@@ -82,7 +82,7 @@ export class Subscribing {
     const reasonCodes = filters.map((filter) => {
       const existed =
         this.feeds.unsubscribe(filter) ||
-        context.manager.subscribers.unsubscribe(session.subscriber, filter);
+        context.manager.consumers.subscribers.unsubscribe(session.subscriber, filter);
       return existed ? ReasonCode.SUCCESS : ReasonCode.NO_SUBSCRIPTION_EXISTED;
     });
     output.reply({ type: 'unsuback', id, reasonCodes, properties: NO_PROPERTIES });
@@ -116,7 +116,7 @@ export class Subscribing {
     }
 
     const isNew = !session.subscriber.subscriptions.has(key);
-    const subscription = context.manager.subscribers.subscribe(session.subscriber, key, {
+    const subscription = context.manager.consumers.subscribers.subscribe(session.subscriber, key, {
       ...target,
       qos,
       noLocal: request.noLocal || (terms.bridge && !shared),
@@ -134,7 +134,7 @@ export class Subscribing {
     for (let next = this.unanswered[0]; next !== undefined; next = this.unanswered[0]) {
       for (const subscription of next.owed.values()) {
         if (session.subscriber.queue.deleted) return;
-        await context.manager.retainedDelivery.sendTo(subscription);
+        await context.manager.consumers.retained.sendTo(subscription);
       }
       output.reply(next.suback);
       this.unanswered.shift();

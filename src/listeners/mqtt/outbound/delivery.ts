@@ -1,5 +1,4 @@
-import type { Outcome } from '../../../manager/accounts/ledger.ts';
-import type { Cursor } from '../../../manager/queue/reading/cursor.ts';
+import type { Cursor, Outcome } from '../../../manager/index.ts';
 import { type Acknowledgement, NO_PROPERTIES } from '../../../wire/mqtt/packets.ts';
 import { isFailure, ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
 import type { Conversation } from '../connection/conversation.ts';

@@ -1,7 +1,4 @@
-import type { Outcome } from '../../../manager/accounts/ledger.ts';
-import type { Table } from '../../../manager/manager.ts';
-import type { Queue } from '../../../manager/queue/queue.ts';
-import type { Claim, Position } from '../../../manager/queue/reading/claim.ts';
+import type { Claim, Outcome, Position, Queue, Table } from '../../../manager/index.ts';
 import { exchangeKey, type SentRecord } from '../sessions/records.ts';
 import { IdTable } from './id-table.ts';
 

@@ -1,6 +1,5 @@
 import type { Timer } from '../../../host/clock.ts';
-import type { QueueHandle } from '../../../manager/getting/handle.ts';
-import type { Cursor } from '../../../manager/queue/reading/cursor.ts';
+import type { Cursor, QueueHandle } from '../../../manager/index.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import { compileSelector } from '../../../selector/selector.ts';
 import type { Conversation } from '../connection/conversation.ts';
@@ -119,7 +118,7 @@ export class QueueFeeds {
     const { context, session, attend } = this.conversation;
     const { queue, selector } = subscription;
     const { identity } = session.subscriber;
-    const handle = context.manager.openQueue(queue, { identity, selector });
+    const handle = context.manager.consumers.handles.open(queue, { identity, selector });
     this.feeds.push({ subscription, handle, cursor: handle.openCursor(attend), unacknowledged: 0 });
   }
 
@@ -146,7 +145,7 @@ export class QueueFeeds {
     const { context, session, attend } = this.conversation;
     const fields = { clientId: session.clientId, queue, why: cause.message };
     context.log.warn(fields, 'an MQTT subscription is waiting for its queue');
-    this.reopening ??= context.manager.store.clock.after(REOPEN_MS, () => {
+    this.reopening ??= context.manager.clock.after(REOPEN_MS, () => {
       this.reopening = undefined;
       this.openMissing();
       attend();

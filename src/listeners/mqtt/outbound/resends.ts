@@ -1,5 +1,4 @@
-import type { Position } from '../../../manager/queue/reading/claim.ts';
-import type { Fetched, Readers } from '../../../manager/queue/reading/readers.ts';
+import type { Fetched, Position, Readers } from '../../../manager/index.ts';
 import type { Exchange } from './in-flight.ts';
 
 interface Resend {

@@ -1,8 +1,7 @@
 /** What MQTT keeps on disk besides subscriptions and messages. docs/mqtt.md describes it. */
 
 import * as v from 'valibot';
-import type { Manager, Table } from '../../../manager/manager.ts';
-import type { Queue } from '../../../manager/queue/queue.ts';
+import type { ClientManager, Queue, Table } from '../../../manager/index.ts';
 import { bytesSchema, headersSchema } from '../../../message/headers.ts';
 
 const willSchema = v.object({
@@ -62,7 +61,7 @@ export interface Records {
   readonly sent: Table<SentRecord>;
 }
 
-export function openRecords(manager: Manager): Records {
+export function openRecords(manager: ClientManager): Records {
   return {
     sessions: manager.table('mqtt-session', sessionSchema),
     received: manager.table('mqtt-received', v.number()),

@@ -1,6 +1,6 @@
 /** Rebuilds the sessions from the disk, making the best of any record that damage has taken. */
 
-import type { Table } from '../../../manager/manager.ts';
+import type { Table } from '../../../manager/index.ts';
 import type { Context } from '../context.ts';
 import { parseExchangeKey } from './records.ts';
 import type { Session } from './session.ts';
@@ -31,7 +31,7 @@ async function loadRecorded(sessions: Sessions, context: Context): Promise<void>
   const { manager, records, log } = context;
   for await (const [clientId, record] of records.sessions.entries()) {
     const name = SUBSCRIBER_PREFIX + clientId;
-    const known = manager.subscribers.find(name);
+    const known = manager.consumers.subscribers.find(name);
     if (known !== undefined) {
       sessions.add(known, record);
       continue;
@@ -40,7 +40,7 @@ async function loadRecorded(sessions: Sessions, context: Context): Promise<void>
     // Only a session that was stored for its will alone has good reason to lack a subscriber.
     const durable = record.will === undefined || record.expirySeconds > 0;
     const identity = { user: record.user, clientId };
-    const subscriber = manager.subscribers.create(name, identity, { durable });
+    const subscriber = manager.consumers.subscribers.create(name, identity, { durable });
     const repaired = { ...record, incomplete: true };
     if (durable) {
       log.warn({ clientId }, 'an MQTT session has lost its subscriptions; its messages are kept');
@@ -52,10 +52,8 @@ async function loadRecorded(sessions: Sessions, context: Context): Promise<void>
 
 function adoptUnrecorded(sessions: Sessions, { manager, log }: Context): void {
   const recorded = new Set([...sessions].map((session) => session.subscriber));
-  for (const { name } of manager.queues) {
-    const subscriber = manager.subscribers.find(name);
-    if (!name.startsWith(SUBSCRIBER_PREFIX) || subscriber === undefined) continue;
-    if (recorded.has(subscriber)) continue;
+  for (const subscriber of manager.consumers.subscribers) {
+    if (!subscriber.queue.name.startsWith(SUBSCRIBER_PREFIX) || recorded.has(subscriber)) continue;
     const { user, clientId } = subscriber.identity;
     log.warn({ clientId }, 'an MQTT session has lost its expiry and will; its messages are kept');
     sessions.add(subscriber, { user, expirySeconds: Infinity });

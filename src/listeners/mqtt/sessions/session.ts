@@ -1,14 +1,13 @@
 import type { Timer } from '../../../host/clock.ts';
 import { describeError } from '../../../host/errors.ts';
-import type { Producer } from '../../../manager/putting/plan.ts';
-import type { Subscriber } from '../../../manager/topics/subscription.ts';
+import type { Producer, Subscriber } from '../../../manager/index.ts';
 import type { MqttError } from '../../../wire/mqtt/mqtt-error.ts';
 import type { Context } from '../context.ts';
 import { Receipts } from '../inbound/receipts.ts';
 import { InFlight } from '../outbound/in-flight.ts';
+import { publishOrPut } from '../queue-topics.ts';
 import { forLog } from '../refusals.ts';
 import type { QueueSubscription, SessionRecord, Will } from './records.ts';
-import { publishWill } from './wills.ts';
 
 /** A connection, as its session sees it. */
 export interface SessionOwner {
@@ -102,7 +101,7 @@ export class Session {
       this.publishWill();
       this.review();
     } else if (nextInMs < Infinity) {
-      this.timer = manager.store.clock.after(nextInMs, () => this.review());
+      this.timer = manager.clock.after(nextInMs, () => this.review());
     }
   }
 
@@ -112,7 +111,7 @@ export class Session {
     this.timer?.cancel();
     this.registry.delete(this.clientId);
     this.forgetExchanges();
-    manager.subscribers.delete(this.subscriber);
+    manager.consumers.subscribers.delete(this.subscriber);
     this.publishWill();
     if (this.subscriber.queue.durable) records.sessions.delete(this.clientId);
   }
@@ -134,7 +133,7 @@ export class Session {
     if (will === undefined) return;
     this.amend({ will: undefined });
     try {
-      publishWill(this.context.manager, will.draft, this.producer);
+      publishOrPut(this.context.manager, will.draft, { ...this.producer, isGone: true });
     } catch (error) {
       const { clientId } = this;
       const fields = { clientId, topic: forLog(will.draft.topic), why: describeError(error) };

@@ -1,4 +1,4 @@
-import type { Subscriber } from '../../../manager/topics/subscription.ts';
+import type { Subscriber } from '../../../manager/index.ts';
 import type { Identity } from '../../../security/policy.ts';
 import { MqttError } from '../../../wire/mqtt/mqtt-error.ts';
 import { ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
@@ -94,7 +94,7 @@ export class Sessions implements Iterable<Session> {
     const session = this.byClientId.get(identity.clientId);
     const isStored = session?.subscriber.queue.durable === true || session?.will !== undefined;
     const needsStoring = expirySeconds > 0 || will !== undefined;
-    if (needsStoring && !isStored && manager.backlog.capacity.diskIsFull) {
+    if (needsStoring && !isStored && manager.diskIsFull) {
       const text = 'the disk is full, so no new session or will can be stored';
       throw new MqttError(ReasonCode.QUOTA_EXCEEDED, text);
     }
@@ -104,14 +104,14 @@ export class Sessions implements Iterable<Session> {
   }
 
   private begin({ identity, cleanStart, expirySeconds }: SessionRequest): Session {
-    const { queues, subscribers } = this.context.manager;
+    const { directory, consumers } = this.context.manager;
     const name = SUBSCRIBER_PREFIX + identity.clientId;
     // There is a queue without a session only if damage took every record of its owner.
-    const orphan = queues.find(name);
-    if (orphan !== undefined && cleanStart) queues.delete(orphan);
+    const orphan = directory.queue(name);
+    if (orphan !== undefined && cleanStart) consumers.subscribers.deleteOrphan(orphan);
 
     const durable = expirySeconds > 0 || (orphan !== undefined && !cleanStart);
-    const subscriber = subscribers.create(name, identity, { durable });
+    const subscriber = consumers.subscribers.create(name, identity, { durable });
     return this.add(subscriber, { user: identity.user, expirySeconds });
   }
 }

@@ -2,7 +2,7 @@ import { ReasonError } from '../../../message/reason.ts';
 import type { Space } from '../../../store/engine.ts';
 import type { BacklogLimits, ChosenLimits, ManagerSettings } from '../../settings.ts';
 import type { QueueContext } from '../context.ts';
-import { isGatewayQueue, UNROUTED_QUEUE } from '../names.ts';
+import { gatewayOf, UNROUTED_QUEUE } from '../names.ts';
 import type { Queue } from '../queue.ts';
 import { type Load, NO_LOAD, type Tally } from './tally.ts';
 
@@ -36,7 +36,7 @@ function outgrows(limits: BacklogLimits, held: Load, messages: number, bytes: nu
 }
 
 function isForSubscriber(queue: Queue): boolean {
-  return queue.kind === 'subscription' || isGatewayQueue(queue.name);
+  return queue.usage === 'subscription' || gatewayOf(queue.name) !== undefined;
 }
 
 /** The limits in force, and whether there is room under them. */

@@ -17,8 +17,8 @@ export interface CursorOptions extends View {
 export interface CursorOwner {
   /** Highest priority first. */
   readonly lanes: readonly Lane[];
-  /** Whether consumers are to be shown nothing. */
-  readonly inhibited: boolean;
+  /** Whether the cursor is to be shown nothing for now. */
+  holdsBack(cursor: Cursor): boolean;
   /** Asks for what lies ahead of the cursors to be read. */
   moved(): void;
   closed(cursor: Cursor): void;
@@ -56,7 +56,7 @@ export class Cursor {
   peek(fromPriority = LOWEST_PRIORITY): Message | undefined {
     this.current = undefined;
     this.waiting = false;
-    if (this.closed || (this.owner.inhibited && this.isListening)) return undefined;
+    if (this.closed || this.owner.holdsBack(this)) return undefined;
 
     let best: Message | undefined;
     for (const reader of this.laneReaders()) {

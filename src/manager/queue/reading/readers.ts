@@ -21,11 +21,14 @@ interface Fetch {
 export class Readers implements CursorOwner {
   /** Rises whenever a message may have become available. A read from the disk is no such change. */
   changes = 0;
+  /** Whether an operator has inhibited gets. */
+  inhibited = false;
 
   private cursors: Cursor[] = [];
   private fetches: Fetch[] = [];
-  private getsInhibited = false;
-  private awaitingClaims = false;
+  /** The senders that want the queue, in the order they asked. Only the first can be its holder. */
+  private leases: readonly Cursor[] = [];
+  private leaseHolder: Cursor | undefined;
   private ended = false;
   private news = false;
   private scheduled = false;
@@ -34,10 +37,6 @@ export class Readers implements CursorOwner {
     readonly lanes: readonly Lane[],
     private readonly context: QueueContext,
   ) {}
-
-  get inhibited(): boolean {
-    return this.getsInhibited || this.awaitingClaims;
-  }
 
   get anyListening(): boolean {
     return this.cursors.some((cursor) => cursor.isListening);
@@ -54,7 +53,21 @@ export class Readers implements CursorOwner {
     return cursor;
   }
 
+  lease(onReady: () => void): Cursor {
+    const cursor = this.open({ onReady });
+    this.leases = [...this.leases, cursor];
+    this.grantLease();
+    return cursor;
+  }
+
+  holdsBack(cursor: Cursor): boolean {
+    if (this.inhibited) return cursor.isListening;
+    return cursor !== this.leaseHolder && this.leases.includes(cursor);
+  }
+
   closed(cursor: Cursor): void {
+    if (this.leases.includes(cursor)) this.leases = this.leases.filter((other) => other !== cursor);
+    if (cursor === this.leaseHolder) this.leaseHolder = undefined;
     this.cursors = this.cursors.filter((other) => other !== cursor);
     this.moved();
   }
@@ -89,14 +102,9 @@ export class Readers implements CursorOwner {
   }
 
   inhibit(inhibited: boolean): void {
-    if (inhibited === this.getsInhibited) return;
-    this.getsInhibited = inhibited;
+    if (inhibited === this.inhibited) return;
+    this.inhibited = inhibited;
     this.announce();
-  }
-
-  /** Shows consumers nothing until every message that is now claimed is removed or put back. */
-  awaitClaims(): void {
-    this.awaitingClaims = this.lanes.some((lane) => lane.hasClaims);
   }
 
   moved(): void {
@@ -110,11 +118,15 @@ export class Readers implements CursorOwner {
     this.moved();
   }
 
+  private grantLease(): void {
+    const [next] = this.leases;
+    if (next === this.leaseHolder || this.lanes.some((lane) => lane.hasClaims)) return;
+    this.leaseHolder = next;
+    this.announce();
+  }
+
   private attend(): void {
-    if (this.awaitingClaims && !this.lanes.some((lane) => lane.hasClaims)) {
-      this.awaitingClaims = false;
-      this.announce();
-    }
+    this.grantLease();
     for (const fetch of this.fetches.splice(0)) {
       if (!this.complete(fetch)) this.fetches.push(fetch);
     }

@@ -108,7 +108,7 @@ export const groups = {
     ]) {
       const segment = { offset, last: offset === 4 };
       const headers = { groupId: 'g', groupSequence: 1, lastInGroup: true, segment };
-      site.manager.put('Q', { body: Buffer.from(text), headers }, {});
+      site.manager.producers.put('Q', { body: Buffer.from(text), headers }, {});
     }
     t.is((await queue.get({ waitMs: Infinity })).text, 'abcdef');
   },

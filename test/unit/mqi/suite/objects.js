@@ -60,8 +60,8 @@ export const objects = {
     await all.close();
     await connection.backout();
     await connection.disconnect();
-    t.deepEqual([...site.manager.subscribers], []);
-    t.is(site.manager.backlog.usage.messages, 0);
+    t.deepEqual([...site.manager.parts.subscribers], []);
+    t.is(site.manager.parts.backlog.usage.messages, 0);
   },
 
   async 'a durable subscription outlasts a restart'(t, { site, connection }) {
@@ -77,6 +77,6 @@ export const objects = {
     const resumed = await again.subscribe('a/#', durable);
     t.deepEqual(await drain(resumed), ['while away']);
     await resumed.close({ delete: true });
-    t.deepEqual([...site.manager.subscribers], []);
+    t.deepEqual([...site.manager.parts.subscribers], []);
   },
 };

@@ -1,33 +1,33 @@
 import { BoundedMap, entryBytes } from '../../host/bounded-map.ts';
-import type { DropReason } from '../../manager/accounts/ledger.ts';
-import type { Manager } from '../../manager/manager.ts';
-import { Plan } from '../../manager/putting/plan.ts';
-import type { Queue } from '../../manager/queue/queue.ts';
-import type { LastPassed } from '../../manager/routes/reducer.ts';
-import { Route } from '../../manager/routes/route.ts';
 import type { Message } from '../../message/message.ts';
 import type { ReasonError } from '../../message/reason.ts';
 import { matchFilter } from '../../message/topic.ts';
 import { intersectFilters } from '../../security/rules/filters.ts';
-import type { UpstreamSettings } from '../settings.ts';
+import type { DropReason } from '../accounts/ledger.ts';
+import type { Parts } from '../parts.ts';
+import { Plan } from '../putting/plan.ts';
+import type { Queue } from '../queue/queue.ts';
+import type { LastPassed } from './reducer.ts';
+import { Route } from './route.ts';
+import type { RouteTerms } from './rule.ts';
 
 const REDUCTION_MEMORY_BYTES = 1024 * 1024;
 
 /** An upstream's `from` routes. A hub would run them for us; other brokers cannot. */
-export class Downlink {
+export class InboundRoutes {
   /** What to subscribe to. None covers another, since a broker may send a copy for each. */
   readonly filters: readonly string[];
   readonly routes: readonly Route[];
 
   constructor(
-    private readonly manager: Manager,
+    private readonly parts: Parts,
     private readonly queue: Queue,
-    settings: UpstreamSettings,
+    downlink: readonly RouteTerms[],
   ) {
-    const { store, ledger, timeline } = manager;
+    const { store, ledger, timeline } = parts;
     const lastPassed = new BoundedMap<LastPassed>(REDUCTION_MEMORY_BYTES, { weigh: entryBytes });
     // A route must have a destination. Its copy is taken from the plan, and never put there.
-    this.routes = settings.downlink.map((terms, rank) => {
+    this.routes = downlink.map((terms, rank) => {
       const definition = {
         name: `${queue.name}/${terms.name}`,
         terms,
@@ -36,7 +36,7 @@ export class Downlink {
       };
       return new Route(definition, { store, ledger, timeline, lastPassed });
     });
-    const filters = [...new Set(settings.downlink.map(({ filter }) => filter))];
+    const filters = [...new Set(downlink.map(({ filter }) => filter))];
     this.filters = filters.filter((filter) => {
       return !filters.some(
         (other) => other !== filter && intersectFilters(other, filter) === filter,
@@ -60,7 +60,7 @@ export class Downlink {
     if (copy === undefined) {
       this.drop(plan.reason);
     } else {
-      const refusal = this.manager.arrivals.accept(copy.message, { replyQueue: this.queue.name });
+      const refusal = this.parts.arrivals.accept(copy.message, { replyQueue: this.queue.name });
       if (refusal !== undefined) return refusal;
     }
     for (const effect of plan.effects) effect();
@@ -69,7 +69,6 @@ export class Downlink {
 
   /** Counts a message that came down and goes no further. */
   drop(reason: DropReason): void {
-    this.manager.ledger.received();
-    this.manager.ledger.settle(reason);
+    this.parts.ledger.droppedOnArrival(reason);
   }
 }

@@ -1,0 +1,46 @@
+import type { QueueAddress } from '../../message/headers.ts';
+import type { Identity } from '../../security/policy.ts';
+import type { DefinitionOf } from '../objects/definitions.ts';
+import type { TopicObjects } from '../objects/topic-objects.ts';
+import type { Parts } from '../parts.ts';
+import { nameForRules } from '../putting/addressing.ts';
+import type { Queue } from '../queue/queue.ts';
+
+/** Looks up what names stand for. It changes nothing, so every user of the manager has it. */
+export class Directory {
+  readonly topics: Pick<TopicObjects, 'attribute' | 'fullTopic'>;
+
+  constructor(private readonly parts: Parts) {
+    this.topics = parts.topics;
+  }
+
+  /** The queue manager's own attributes. */
+  get attributes(): DefinitionOf<'manager'> {
+    return this.parts.resolver.manager;
+  }
+
+  isHere(queueManager: string | undefined): boolean {
+    return this.parts.resolver.isHere(queueManager);
+  }
+
+  isAdministrator(identity: Identity | undefined): boolean {
+    return this.parts.addressing.isAdministrator({ identity });
+  }
+
+  queue(name: string): Queue | undefined {
+    return this.parts.queues.find(name);
+  }
+
+  queueDefinition(name: string): DefinitionOf<'queue'> | undefined {
+    return this.parts.resolver.queueObject(name);
+  }
+
+  leadsTo(address: QueueAddress, queue: Queue): boolean {
+    return this.parts.resolver.leadsTo(address, queue);
+  }
+
+  /** The name that access rules know an address by. */
+  nameForRules(address: QueueAddress): string {
+    return nameForRules(address, this.parts.resolver);
+  }
+}

@@ -1,0 +1,78 @@
+import type { QueueAddress } from '../../message/headers.ts';
+import type { Draft, Message } from '../../message/message.ts';
+import { type Reason, ReasonError } from '../../message/reason.ts';
+import type { Resolution } from '../objects/resolver.ts';
+import type { Parts } from '../parts.ts';
+import type { Plan, Producer } from '../putting/plan.ts';
+import { addressOf, type PutDraft, type Target } from '../putting/puts.ts';
+import { UnitOfWork } from '../putting/unit-of-work.ts';
+
+/** How clients' messages come in. A call that throws has changed only the count of refusals. */
+export class Producers {
+  constructor(private readonly parts: Parts) {}
+
+  /**
+   * Sends a message to the subscribers and routes of its topic.
+   * @throws ReasonError
+   */
+  publish(draft: Draft, producer: Producer): Pick<Plan, 'message' | 'taken'> {
+    const { puts } = this.parts;
+    return this.takeIn(() => puts.toTopic(draft, producer).plan(), draft.topic, producer);
+  }
+
+  /**
+   * Puts a message to a queue, here or at another queue manager, and returns it with its id.
+   * @throws ReasonError
+   */
+  put(target: Target, draft: PutDraft, producer: Producer): Message {
+    const { puts } = this.parts;
+    const name = addressOf(target).queue;
+    return this.takeIn(() => puts.toQueue(target, draft, producer).plan(), name, producer).message;
+  }
+
+  begin(producer: Producer): UnitOfWork {
+    return new UnitOfWork(this.parts, producer);
+  }
+
+  /**
+   * Lets a producer know at once that every put to an address would fail. Each is still checked.
+   * @throws ReasonError
+   */
+  open(address: QueueAddress, producer: Producer): Resolution {
+    try {
+      this.parts.addressing.authorise(address, producer);
+      return this.parts.resolver.resolve(address);
+    } catch (error) {
+      if (error instanceof ReasonError) this.parts.events.refused(error, address.queue, producer);
+      throw error;
+    }
+  }
+
+  /** Counts a message that its protocol refused before it could be put. */
+  countRefused(reason: Reason): void {
+    this.parts.ledger.refused(reason);
+  }
+
+  /** Counts a message that its protocol acknowledges and deliberately does not put. */
+  countDiscarded(): void {
+    this.parts.ledger.droppedOnArrival('discarded');
+  }
+
+  private takeIn(makePlan: () => Plan, object: string, producer: Producer): Plan {
+    const { router, store, ledger, events, tap } = this.parts;
+    let plan: Plan;
+    try {
+      plan = makePlan();
+      router.admit(plan);
+    } catch (error) {
+      if (!(error instanceof ReasonError) || store.stopped) throw error;
+      ledger.refused(error.reason);
+      events.refused(error, object, producer);
+      throw error;
+    }
+    ledger.received();
+    tap.see(plan.message);
+    router.carryOut(plan);
+    return plan;
+  }
+}
