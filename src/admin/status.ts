@@ -1,7 +1,7 @@
 import type { UpstreamStatus } from '../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../channels/native/hub-service.ts';
 import type { MqttService } from '../listeners/mqtt/mqtt-service.ts';
-import type { ListenerStatus } from '../listeners/network/listener-set.ts';
+import type { ListenerStatus } from '../listeners/network/listener.ts';
 import type { SerialStatus } from '../listeners/serial/status.ts';
 import type {
   AdminManager,

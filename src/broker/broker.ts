@@ -10,7 +10,7 @@ import type { Settings } from '../config/settings.ts';
 import { describeError } from '../host/errors.ts';
 import type { Host } from '../host/host.ts';
 import { LazyService } from '../listeners/lazy-service.ts';
-import { ListenerSet } from '../listeners/network/listener-set.ts';
+import { ConnectionLimit } from '../listeners/network/connection-limit.ts';
 import type { ListenerSettings } from '../listeners/network/settings.ts';
 import type { Service } from '../listeners/service.ts';
 import type { Manager } from '../manager/index.ts';
@@ -19,7 +19,7 @@ import { StoreKeeper } from '../recovery/store-keeper.ts';
 import type { Peer } from '../security/authenticator.ts';
 import { Security } from '../security/security.ts';
 import { ConnectedPeers } from './connected-peers.ts';
-import { DefinedListeners } from './defined-listeners.ts';
+import { Listeners } from './listeners.ts';
 import { Runtime, type BrokerContext } from './runtime.ts';
 import { Supervisor } from './supervisor.ts';
 
@@ -33,9 +33,9 @@ interface Configuration {
 /** A whole broker. Its ports and its control socket stay up while the store comes and goes. */
 export class Broker implements Administered, BrokerContext {
   readonly security: Security;
-  readonly definedListeners: DefinedListeners;
+  readonly listeners: Listeners;
 
-  private readonly listeners: ListenerSet;
+  private readonly connections: ConnectionLimit;
   private readonly peers: ConnectedPeers;
   private readonly runtimes: Supervisor<Runtime>;
   /** It answers even while the store is being reopened. */
@@ -59,13 +59,8 @@ export class Broker implements Administered, BrokerContext {
     this.web = new LazyService(async () => {
       return new (await import('../admin/web/web-service.ts')).WebService(this);
     }, host.log);
-    this.listeners = new ListenerSet(host, (...call) => this.accept(...call));
-    this.definedListeners = new DefinedListeners({
-      host,
-      connections: this.listeners.connections,
-      accept: (socket, peer) => this.accept('channel', socket, peer),
-    });
-    this.listeners.connections.maximum = settings.maxConnections;
+    const connections = (this.connections = new ConnectionLimit(settings.maxConnections));
+    this.listeners = new Listeners({ host, connections, accept: this.accept.bind(this) });
   }
 
   static async start(configuration: Configuration, host: Host): Promise<Broker> {
@@ -85,7 +80,7 @@ export class Broker implements Administered, BrokerContext {
     try {
       await broker.runtimes.start();
       await broker.listeners.configure(listeners);
-      await broker.definedListeners.configure({ settings, hasUsers: broker.security.hasUsers });
+      await broker.listeners.setAccess({ settings, hasUsers: broker.security.hasUsers });
       broker.control = await serveControl(dataDirectory, {
         handle: (request) => runCommand(broker, request),
         acceptOperator: (socket) => broker.acceptOperator(socket),
@@ -141,15 +136,14 @@ export class Broker implements Administered, BrokerContext {
       pid: process.pid,
       uptimeSeconds: Math.floor((this.host.clock.monotonic() - this.startedAt) / 1000),
       residentBytes: process.memoryUsage.rss(),
-      connections: this.listeners.connections.open,
-      listeners: [...this.listeners.status(), ...this.definedListeners.status()],
+      connections: this.connections.open,
+      listeners: this.listeners.status(),
     };
   }
 
   async stop(): Promise<void> {
     await this.lastReload;
     await this.listeners.close();
-    await this.definedListeners.close();
     this.control?.close();
     await this.web.close();
     await this.runtimes.stop();
@@ -161,7 +155,7 @@ export class Broker implements Administered, BrokerContext {
     throw new ReasonError('Q_MGR_NOT_AVAILABLE', `the store is being reopened: ${lastError}`);
   }
 
-  private accept(protocol: ListenerSettings['protocol'], socket: Duplex, peer: Peer): void {
+  private accept(socket: Duplex, peer: Peer, protocol: ListenerSettings['protocol']): void {
     const runtime = this.runtimes.current;
     if (protocol === 'http') {
       this.web.accept(socket, peer);
@@ -179,12 +173,12 @@ export class Broker implements Administered, BrokerContext {
       throw new ConfigError('the name and the data directory cannot change without a restart');
     }
     await this.listeners.configure(settleAccess(settings, this.settings));
-    this.listeners.connections.maximum = settings.maxConnections;
+    this.connections.maximum = settings.maxConnections;
     this.security.configure(settings.security);
     this.peers.disconnectRemovedUsers();
     this.settings = settings;
     this.runtimes.current?.configure(settings);
-    await this.definedListeners.configure({ settings, hasUsers: this.security.hasUsers });
+    await this.listeners.setAccess({ settings, hasUsers: this.security.hasUsers });
     this.configuration.onApplied?.(settings);
     this.host.log.info({}, 'the configuration was reloaded');
   }

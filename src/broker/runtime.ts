@@ -21,7 +21,7 @@ import type { Peer } from '../security/authenticator.ts';
 import type { Security } from '../security/security.ts';
 import type { Store } from '../store/store.ts';
 import { enforceAuthorityRecords } from './authority-records.ts';
-import type { DefinedListeners } from './defined-listeners.ts';
+import type { Listeners } from './listeners.ts';
 import { OutboundChannels } from './outbound-channels.ts';
 
 /** What outlives a store. */
@@ -30,7 +30,7 @@ export interface BrokerContext {
   readonly security: Security;
   /** Those in force. */
   readonly settings: Settings;
-  readonly definedListeners: DefinedListeners;
+  readonly listeners: Listeners;
   processStatus(): ProcessStatus;
   reload(): Promise<void>;
 }
@@ -68,7 +68,7 @@ export class Runtime {
     this.mqsc = {
       manager,
       channels: this.channels,
-      listeners: surroundings.definedListeners,
+      listeners: surroundings.listeners,
       security: surroundings.security,
       gateways: () => services.channel.status(),
       reload: () => surroundings.reload(),
@@ -89,7 +89,7 @@ export class Runtime {
       manager = await Manager.open(settings.name, store, host, managerSettings);
       await CommandServer.prepare(manager);
       enforceAuthorityRecords(manager, security);
-      surroundings.definedListeners.follow(manager.admin.definitions);
+      surroundings.listeners.follow(manager.admin.definitions);
       const context: ServiceContext<Manager> = {
         manager,
         authenticator: security,

@@ -14,7 +14,13 @@ export interface ListenerOptions {
   readonly host: Host;
   readonly connections: ConnectionLimit;
   /** Takes over a connection whose handshakes are done, its errors and its closing included. */
-  accept(socket: Duplex, peer: Peer): void;
+  accept(socket: Duplex, peer: Peer, protocol: ListenerSettings['protocol']): void;
+}
+
+export interface ListenerStatus extends Pick<ListenerSettings, 'protocol' | 'allowAnonymous'> {
+  readonly address: string;
+  readonly tls: boolean;
+  readonly websocket: boolean;
 }
 
 /** One port. It hands over streams of bytes, and knows nothing of the protocol spoken on them. */
@@ -26,7 +32,7 @@ export class Listener {
   private started: { readonly address: Address; readonly buildLayers: LayerBuilder } | undefined;
 
   constructor(
-    private settings: ListenerSettings,
+    public settings: ListenerSettings,
     private readonly options: ListenerOptions,
   ) {
     this.log = throttled(options.host.log, options.host.clock);
@@ -36,6 +42,12 @@ export class Listener {
   get address(): Address {
     if (this.started === undefined) throw new Error('The listener has not started');
     return this.started.address;
+  }
+
+  status(): ListenerStatus {
+    const { protocol, tls, websocket, allowAnonymous } = this.settings;
+    const layers = { tls: tls !== undefined, websocket: websocket !== undefined };
+    return { protocol, address: formatAddress(this.address), ...layers, allowAnonymous };
   }
 
   async start(): Promise<void> {
@@ -49,8 +61,8 @@ export class Listener {
 
   /** Whether `configure` can take these settings. Any others need a new listener. */
   canConfigure(settings: ListenerSettings): boolean {
-    const shape = ({ protocol, host, port, tls, websocket }: ListenerSettings): string =>
-      [protocol, host, port, tls !== undefined, websocket !== undefined].join(' ');
+    const shape = ({ definedAs, protocol, host, port, tls, websocket }: ListenerSettings): string =>
+      [definedAs, protocol, host, port, tls !== undefined, websocket !== undefined].join(' ');
     return shape(settings) === shape(this.settings);
   }
 
@@ -75,6 +87,7 @@ export class Listener {
 
   private admit(socket: Socket): void {
     const { connections } = this.options;
+    const { allowAnonymous, protocol } = this.settings;
     // It has no address if it was reset while it waited to be accepted.
     if (socket.remoteAddress === undefined) {
       socket.destroy();
@@ -85,7 +98,7 @@ export class Listener {
       this.log.warn({ address, maximum: connections.maximum }, 'too many connections');
       socket.destroy();
     } else if (this.layers.tls === undefined && this.layers.websocket === undefined) {
-      this.options.accept(socket, { address, allowAnonymous: this.settings.allowAnonymous });
+      this.options.accept(socket, { address, allowAnonymous }, protocol);
     } else {
       void this.shakeHands(socket, address);
     }
@@ -102,9 +115,9 @@ export class Listener {
     deadline.cancel();
 
     if (opened === undefined || socket.destroyed) return;
-    const { allowAnonymous } = this.settings;
+    const { allowAnonymous, protocol } = this.settings;
     const { stream, certificateName } = opened;
-    this.options.accept(stream, { address, certificateName, allowAnonymous });
+    this.options.accept(stream, { address, certificateName, allowAnonymous }, protocol);
   }
 
   /** Gives nothing if the connection closed on the way. */

@@ -18,7 +18,9 @@ interface WebSocketSettings {
 export interface ListenerSettings extends Address {
   readonly protocol: (typeof LISTENER_PROTOCOLS)[number];
   readonly allowAnonymous: boolean;
-  /** Nobody asked for it, so a port that is taken does not stop the broker. */
+  /** The name of the MQSC definition that it comes from. Absent for one of the configuration. */
+  readonly definedAs?: string | undefined;
+  /** The listener is only a default, so a port that is taken does not stop the broker. */
   readonly optional?: boolean | undefined;
   readonly websocket?: WebSocketSettings | undefined;
   readonly tls?: TlsSettings | undefined;
