@@ -42,7 +42,7 @@ export interface Administered {
   endSession(clientId: string): number | undefined;
 }
 
-/** Only for the control socket: whoever sends these is the operator, on the broker's own machine. */
+/** Only for the control socket, whose clients are the operator on the broker's own machine. */
 export async function runCommand(
   broker: Administered & { readonly settings: ExaminedSettings },
   input: unknown,
@@ -89,7 +89,7 @@ export async function runCommand(
   }
 }
 
-/** The kind of error goes back too, since it decides the command's exit code. */
+/** A failure's reply includes the error's name, which decides the command's exit code. */
 async function reload(broker: Administered): Promise<Reply> {
   try {
     await broker.reload();

@@ -1,6 +1,7 @@
 /**
  * How commands reach a running broker: an owner-only Unix socket in its data directory. A client
- * sends one line of JSON and gets one back. If it asked for the MQI, that is spoken from then on.
+ * sends one line of JSON and gets one line back. After a request for the MQI, the socket speaks the
+ * MQI.
  */
 
 import { once } from 'node:events';
@@ -16,7 +17,7 @@ const LONGEST_PATH_BYTES = 100;
 const MAX_REQUEST_BYTES = 1024 * 1024;
 const MAX_REPLY_BYTES = 64 * 1024 * 1024;
 const MAX_CLIENTS = 320;
-/** Fewer, so that applications cannot shut the operator's commands out. */
+/** Below MAX_CLIENTS, so that applications cannot shut out the operator's commands. */
 const MAX_APPLICATIONS = 256;
 const REQUEST_TIMEOUT_MS = 10_000;
 
@@ -47,7 +48,7 @@ export interface ControlServer {
   close(): void;
 }
 
-/** Call it only while holding the store's lock: it takes the place of any socket left behind. */
+/** Call this only while holding the store's lock, since it replaces any existing socket file. */
 export async function serveControl(
   directory: string,
   { handle, acceptOperator }: ControlHandlers,
@@ -163,7 +164,7 @@ async function dial(directory: string): Promise<Socket> {
   }
 }
 
-/** A deep directory is reached through a descriptor, which gives it a short name. */
+/** The socket's path. A directory with too long a path is reached through /proc/self/fd. */
 function locate(directory: string): { path: string; release(): void } {
   const path = join(directory, SOCKET_NAME);
   if (Buffer.byteLength(path) <= LONGEST_PATH_BYTES) return { path, release: () => undefined };

@@ -27,12 +27,12 @@ const requestSchema = v.pipe(
   }, 'say which dead letters, with --id, --reason, --destination or --all'),
 );
 
-/** What is wrong with a request, for a command line to say before it dials the broker. */
+/** Validates a request, so that the command line can report a mistake before it dials the broker. */
 export function deadLetterRequestProblem(request: unknown): string | undefined {
   return v.safeParse(requestSchema, request).issues?.[0].message;
 }
 
-/** A retry that leaves some behind is still `ok`: its data says which. */
+/** A retry that fails for some letters is still `ok`. The reply's data lists the failures. */
 export async function runDeadLetterCommand(
   manager: AdminManager,
   request: unknown,

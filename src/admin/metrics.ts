@@ -8,12 +8,12 @@ import type { ProcessStatus, QueueStatus, RunningStatus } from './status.ts';
 export const MAX_NAMED = 200;
 
 type Labels = Readonly<Record<string, string>>;
-/** One without a finite value is left out. */
+/** A series without a finite value is left out. */
 type Series = readonly [Labels, number | undefined];
-/** A name that ends in `_total` is a counter's. */
+/** Adds a metric: a counter if the name ends in `_total`, and otherwise a gauge. */
 type Add = (name: string, help: string, value: number | readonly Series[]) => void;
 
-/** Each scrape has a registry of its own, so what has been deleted leaves no series behind. */
+/** Each scrape has its own registry, so a deleted queue or gateway leaves no series behind. */
 export async function renderMetrics(broker: Administered): Promise<{ text: string; type: string }> {
   const registry = new Registry();
   const add: Add = (name, help, value) => {
@@ -83,7 +83,7 @@ function addAccounts(add: Add, { messages, store, mqtt, routes, alarms }: Runnin
   add('route_messages_total', 'Messages that a route has seen.', outcomes);
 }
 
-/** A subscriber's queue has its client's id for a name, and a gateway's is shown with the fleet. */
+/** Leaves out subscribers' queues, named by client id, and gateways', shown with the fleet. */
 function isNamed({ kind, name }: QueueStatus): boolean {
   return kind !== 'subscription' && !name.startsWith('gateway:');
 }

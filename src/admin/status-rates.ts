@@ -23,7 +23,7 @@ export class Rates {
     const rate = (read: (from: Counters) => number): number => {
       return Math.round(((read(counters) - read(last.counters)) * 1000) / (atMs - last.atMs));
     };
-    // A counter starts again when its store or its link is remade.
+    // A counter resets when the store is reopened or a link is rebuilt, so a fall is shown as zero.
     const rise = (read: (from: Counters) => number): number => Math.max(0, rate(read));
     const growth = rate(({ messages }) => messages.queued);
     const sent = rise(({ upstreams }) => upstreams.reduce((sum, up) => sum + up.bytesSent, 0));

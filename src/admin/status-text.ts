@@ -80,7 +80,7 @@ function upstreams(status: RunningStatus): string[] {
       budget && `${formatBytes(budget.usedBytes)} of ${formatBytes(budget.bytes)} a ${budget.per}`;
     return [name, state, url, queued, formatBytes(bytesSent), spent ?? ''];
   });
-  // Under the table, since a sentence would make its rows too wide to read.
+  // Errors go under the table, since a sentence would make its rows too wide to read.
   const errors = status.upstreams.flatMap(({ name, lastError }) => {
     if (lastError === undefined) return [];
     const explanation = explainLinkError(lastError);

@@ -14,7 +14,7 @@ export function exitWhenOutputFails(): void {
   });
 }
 
-/** For a command whose work matters more than its report. */
+/** Lets a command finish its work even if its output cannot be written. */
 export function carryOnWhenOutputFails(): void {
   process.stdout
     .removeAllListeners('error')

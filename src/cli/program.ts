@@ -34,14 +34,14 @@ export function buildProgram(): Command {
   return program;
 }
 
-/** For a command that has to find a broker's directory. */
+/** Adds the flags that find a broker's data directory. */
 function located(command: Command): Command {
   return command
     .option('--data <dir>', 'the data directory (default: ./holdfast-data)')
     .option('--config <file>', 'the configuration file, in TOML');
 }
 
-/** For a command that has to know how a broker is set up. */
+/** Adds the flags that configure a broker. */
 function configured(command: Command): Command {
   return located(command)
     .option('--name <name>', "this broker's name (default: the host name)")

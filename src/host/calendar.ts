@@ -1,6 +1,6 @@
 const EARLIEST_CREDIBLE_TIME = Date.UTC(2025, 0, 1);
 
-/** Whether a wall clock that shows this time can have been set. */
+/** Whether a wall clock that shows this time has plausibly been set. */
 export function isCredible(wallMs: number): boolean {
   return wallMs >= EARLIEST_CREDIBLE_TIME;
 }

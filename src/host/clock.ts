@@ -4,7 +4,7 @@ export interface Timer {
   cancel(): void;
 }
 
-/** Time as the broker sees it. Passed in everywhere, so that tests can own it. */
+/** The broker's source of time. It is passed in everywhere, so that tests can control it. */
 export interface Clock {
   /** Wall-clock milliseconds. May step by years in either direction: never time anything by it. */
   now(): number;
@@ -12,11 +12,11 @@ export interface Clock {
   monotonic(): number;
   /** Names this boot of the machine, where the system can. */
   bootId(): string | undefined;
-  /** Runs `task` once. A delay of zero means "when the input now waiting has been handled". */
+  /** Runs `task` once. A delay of zero means the next tick, after pending input has been handled. */
   after(delayMs: number, task: () => void): Timer;
 }
 
-/** Node runs a timer with a longer delay at once. */
+/** The longest delay that Node accepts. A timer with a longer delay fires at once. */
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
 /** `performance.now()` is the cheaper to read, but counts from the start of the process. */

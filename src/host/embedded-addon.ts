@@ -72,12 +72,12 @@ function isIntact(path: string, sha256: string): boolean {
   try {
     return createHash('sha256').update(readFileSync(path)).digest('hex') === sha256;
   } catch {
-    // Missing or unreadable, the remedy is the same: write it again.
+    // A missing or unreadable file is written again, like a damaged file.
     return false;
   }
 }
 
-/** Renaming also spares a running broker, which has the old file mapped into its memory. */
+/** Writes by renaming, which also protects a running broker that has the old file mapped. */
 function writeAtomically(path: string, content: Buffer): void {
   const partial = `${path}.${process.pid}.partial`;
   try {

@@ -1,9 +1,9 @@
 import reasons from './heap-flags.json';
 
 /**
- * V8's defaults suit a machine with memory to spare. A single binary starts with better ones where
- * its runtime allows (build/v8-flags.js); anywhere else they are set here. It is for a process that
- * is all ours, not for a broker embedded in someone else's program.
+ * Sets V8 flags for a small heap, since the defaults suit a machine with memory to spare. A single
+ * binary starts with these flags where its runtime allows (build/v8-flags.js). Do not call this for
+ * a broker that is embedded in another program.
  */
 export async function keepHeapSmall(): Promise<void> {
   const missing = Object.keys(reasons).filter((flag) => !process.execArgv.includes(flag));

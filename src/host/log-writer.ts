@@ -12,7 +12,7 @@ export interface LogSettings {
 }
 
 const LONGEST_VALUE = 1000;
-/** Lines are dropped, and counted, while this much waits for a reader who is not reading. */
+/** Lines are dropped, and counted, while this many bytes wait for a stalled reader. */
 const MAX_UNWRITTEN_BYTES = 1024 * 1024;
 
 /** Writes one line for each event, as text for people or JSON for machines. */
@@ -62,7 +62,7 @@ function asText([key, value]: readonly [string, Fields[string]]): string {
   return `${key}=${/^[\w./:@[\]-]+$/.test(text) ? text : JSON.stringify(text)}`;
 }
 
-/** What JSON leaves as it is, but a terminal would obey. */
+/** Escapes the control characters that JSON leaves alone, but that a terminal would obey. */
 function escaped(line: string): string {
   return line.replace(/[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;

@@ -2,14 +2,14 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 
 const SEND_TIMEOUT_MS = 60_000;
-/** How long to allow between signs of life when the unit has no watchdog. */
+/** The time allowed between notifications when the unit has no watchdog. */
 const DEFAULT_PATIENCE_MS = 180_000;
 
-/** systemd, as a service that it started sees it. */
+/** systemd, as seen by a service that it started. */
 export interface ServiceManager {
-  /** How long it waits for a sign of life. */
+  /** How long systemd waits for a notification. */
   readonly patienceMs: number;
-  /** Gives a sign of life, and promises the next within `withinMs`. */
+  /** Notifies systemd that the broker is alive, and promises to do so again within `withinMs`. */
   alive(sign: { ready: boolean; withinMs: number }): Promise<void>;
 }
 

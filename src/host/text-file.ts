@@ -17,7 +17,7 @@ const READ_PROBLEMS: Readonly<Record<string, string>> = {
 export class TextFileError extends Error {
   override readonly name = 'TextFileError';
 
-  /** @param code The system's, such as `ENOENT`, if the file could not be read. */
+  /** @param code The system's error code, such as `ENOENT`, if the file could not be read. */
   constructor(
     message: string,
     readonly code?: string,
@@ -57,7 +57,7 @@ export function decodeText(path: string, bytes: Buffer): string {
   return text.replace(/^\ufeff/, '').replaceAll('\r\n', '\n');
 }
 
-/** Counts what it reads, since a pipe or a device does not know its size. */
+/** Counts the bytes as it reads, since a pipe or a device has no size to check first. */
 function readBounded(path: string): Buffer {
   const chunks: Buffer[] = [];
   let descriptor: number | undefined;

@@ -5,8 +5,8 @@ import type { ServiceManager } from './service-manager.ts';
 
 const BEATS_PER_PATIENCE = 6;
 /**
- * A repair may go through a whole backlog without a pause. One that is killed starts again from
- * the beginning, so too little patience would keep the broker down for ever.
+ * A repair may go through a whole backlog without a pause. A killed repair starts again from the
+ * beginning, so too short a timeout would keep the broker down for ever.
  */
 const RECOVERY_PATIENCE_MS = 3_600_000;
 
@@ -20,8 +20,8 @@ export interface Patient {
 }
 
 /**
- * Gives the service manager signs of life for as long as timers run and the disk answers. A slow
- * or failing disk is still an answer: a restart would cure neither.
+ * Notifies the service manager for as long as timers run and the disk answers. A slow or failing
+ * disk still counts as answering, since a restart would cure neither.
  */
 export class Watchdog {
   private readonly timer: Timer;
@@ -65,7 +65,7 @@ export class Watchdog {
     await this.feed();
   }
 
-  /** One message is under way at a time, so that a later one is never overtaken. */
+  /** Sends one notification at a time, so that an older notification never arrives after a newer. */
   private async feed(): Promise<void> {
     this.owed = true;
     if (this.sending) return;

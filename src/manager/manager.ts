@@ -28,9 +28,9 @@ export type AdminManager = Omit<Manager, Lifecycle | 'channels'>;
  * The queue manager. Every way into the broker comes through here, so that authority, limits,
  * selectors and durability each exist once.
  *
- * Its calls are synchronous and take effect in memory. All that is done in one turn of the event
- * loop reaches the disk in one atomic write, and {@link afterSync} says when. If a write fails, the
- * manager is discarded and a new one built from the disk.
+ * Its calls are synchronous and take effect in memory. All changes made in one tick of the event
+ * loop reach the disk in one atomic write, and {@link afterSync} says when. If a write fails, the
+ * manager is discarded and a new manager is built from the disk.
  */
 export class Manager {
   readonly directory: Directory;
@@ -39,7 +39,7 @@ export class Manager {
   readonly channels: Channels;
   readonly admin: Administration;
   readonly timeline: Pick<Timeline, 'now' | 'stamp'>;
-  /** Its timers end when the manager stops, and an error in one stops the manager. */
+  /** Timers on this clock end when the manager stops, and an error in a timer stops the manager. */
   readonly clock: Clock;
 
   private readonly parts: Parts;
@@ -61,7 +61,7 @@ export class Manager {
     this.clock = store.clock;
   }
 
-  /** Reads the definitions, and none of the messages: it takes as long with a backlog as without. */
+  /** Reads the definitions but no messages, so a backlog does not slow the start. */
   static async open(
     name: string,
     store: Store,
@@ -93,7 +93,7 @@ export class Manager {
     return this.parts.backlog.capacity.diskIsFull;
   }
 
-  /** Whether it has been closed, or has failed. Nothing more will reach the disk. */
+  /** Whether the manager has been closed or has failed. Nothing more will reach the disk. */
   get stopped(): boolean {
     return this.store.stopped;
   }
@@ -103,7 +103,7 @@ export class Manager {
     return this.store.failed;
   }
 
-  /** A queue that the settings no longer name stays, with its messages. */
+  /** Applies new settings. A queue that they no longer name stays, with its messages. */
   configure(settings: ManagerSettings): void {
     const { queues, registry, backlog, objects, routes, handles } = this.parts;
     this.current = settings;
@@ -135,7 +135,7 @@ export class Manager {
     return this.store.waitFor(start);
   }
 
-  /** For an error that has left a change half made. Stops the manager, so that none of it is kept. */
+  /** Stops the manager after an error has left a change half made, so that it is not stored. */
   fail(cause: unknown): Error {
     return this.store.fail(cause);
   }
@@ -145,7 +145,7 @@ export class Manager {
     return new Table(this.store, name, schema);
   }
 
-  /** Commits what remains and closes the store. */
+  /** Commits any staged changes and closes the store. */
   async close(): Promise<void> {
     this.maintenance?.cancel();
     this.parts.backlog.stop();

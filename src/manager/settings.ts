@@ -4,7 +4,7 @@ import type { RouteRule } from './routes/rule.ts';
 
 export const FULL_POLICIES = ['refuse-new', 'drop-oldest', 'drop-lowest-priority'] as const;
 
-/** What gives way when a limit is reached. */
+/** Which messages are refused or dropped when a limit is reached. */
 export type FullPolicy = (typeof FULL_POLICIES)[number];
 
 export interface BacklogLimits {
@@ -13,19 +13,19 @@ export interface BacklogLimits {
   readonly whenFull: FullPolicy;
 }
 
-/** Whatever is left out follows the size of the disk. */
+/** Limits as configured. A limit that is left out gets a default based on the size of the disk. */
 export type ChosenLimits = {
   readonly [Key in keyof BacklogLimits]?: BacklogLimits[Key] | undefined;
 };
 
-/** All of it can be changed while the manager runs. */
+/** Every setting can be changed while the manager runs. */
 export interface ManagerSettings {
   readonly policy: Policy;
   /** In order: for each destination, the first route to take a message decides. */
   readonly routes: readonly RouteRule[];
-  /** Queues that are to exist, by name. */
+  /** The queues to create, by name, with their limits. */
   readonly queues: ReadonlyMap<string, ChosenLimits>;
-  /** From the configuration file. They prevail over any of the same name made by command. */
+  /** Objects from the configuration file. They override objects of the same name made by command. */
   readonly objects: readonly Definition[];
   /** For each subscriber's queue. */
   readonly subscriberLimits: ChosenLimits;
@@ -34,7 +34,6 @@ export interface ManagerSettings {
   readonly commitWindowMs: number;
   readonly maxMessageBytes: number;
   readonly maxTopicLevels: number;
-  /** For each subscriber. */
   readonly maxSubscriptions: number;
   readonly maxRetainedBytes: number;
 }

@@ -18,7 +18,7 @@ const MAX_ERAS = 32;
 /** The messages stamped between two changes of the clock. They share an origin id. */
 const eraSchema = v.object({
   origin: v.string(),
-  /** Wall time less steady time, as the clock had it then. */
+  /** Wall time minus steady time, during this era. */
   wallOffset: v.number(),
   correctionMs: v.number(),
   thisBoot: v.boolean(),
@@ -26,9 +26,9 @@ const eraSchema = v.object({
 
 const anchorSchema = v.object({
   boot: v.optional(v.string()),
-  /** Steady time less monotonic time. Good until the machine reboots. */
+  /** Steady time minus monotonic time. Valid until the machine reboots. */
   monotonicOffset: v.number(),
-  /** Oldest first, ending with the current one. */
+  /** Oldest first, ending with the current era. */
   eras: v.array(eraSchema),
 });
 
@@ -98,7 +98,7 @@ export class Timeline implements Participant {
     return this.shifted(message, 1);
   }
 
-  /** For a message that moves from one queue to another, where it will be corrected afresh. */
+  /** Undoes {@link corrected} for a message that changes queues, where it will be corrected again. */
   uncorrected(message: Message): Message {
     return this.shifted(message, -1);
   }

@@ -1,6 +1,6 @@
 import { Encoder } from 'cbor-x/index-no-eval';
 
-/** Plain CBOR only: none of cbor-x's extensions appear in what we write. */
+/** Plain CBOR only: none of cbor-x's extensions appear in the output. */
 const codec = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false });
 
 const MAX_DEPTH = 16;
@@ -16,7 +16,7 @@ export function encodeCbor(value: unknown): Buffer {
   return codec.encode(value);
 }
 
-/** For bytes of our own that a checksum has vouched for. Byte strings are views of `bytes`. */
+/** Decodes bytes that this broker wrote and has checksummed. Byte strings are views of `bytes`. */
 export function decodeCbor(bytes: Buffer): unknown {
   return codec.decode(bytes);
 }

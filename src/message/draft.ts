@@ -4,7 +4,7 @@ import { type Draft, HIGHEST_PRIORITY, LOWEST_PRIORITY } from './message.ts';
 import { ReasonError } from './reason.ts';
 
 /**
- * Refuses what could be written to a queue, but would fail its schema when it was read back.
+ * Refuses a draft that could be written to a queue, but would fail its schema when read back.
  * @throws ReasonError
  */
 export function checkDraft({ priority = LOWEST_PRIORITY, timeToLiveMs, headers }: Draft): void {

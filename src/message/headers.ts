@@ -7,7 +7,7 @@ const whole = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 
 const named = {
   name: v.string(),
-  /** The AMQP type that it came as, where that is not the obvious one for its `type`. */
+  /** The property's original AMQP type, if that is not the default for its `type`. */
   amqpType: v.optional(v.string()),
 };
 
@@ -32,7 +32,7 @@ const propertySchema = v.variant('type', [
 /** An application property. Properties keep their order, and a name may repeat. */
 export type Property = v.InferOutput<typeof propertySchema>;
 
-/** A queue, here if it names no queue manager. */
+/** A queue's address. Without a queue manager, the queue is local. */
 const addressSchema = v.object({ queue: v.string(), queueManager: v.optional(v.string()) });
 
 export type QueueAddress = Readonly<v.InferOutput<typeof addressSchema>>;
@@ -60,7 +60,7 @@ const reportOptionsSchema = v.object({
   /** A report normally has an id of its own, and the original's as its correlation id. */
   passMessageId: v.optional(v.boolean()),
   passCorrelationId: v.optional(v.boolean()),
-  /** If it cannot be delivered, it is dropped instead of dead-lettered. */
+  /** An undeliverable message is dropped instead of dead-lettered. */
   discard: v.optional(v.boolean()),
 });
 
@@ -74,13 +74,13 @@ const deadLetterSchema = v.object({
   queue: v.optional(v.string()),
   queueManager: v.optional(v.string()),
   time: v.number(),
-  /** Whose rights it was put under. Absent for the broker's own, or a trusted upstream's. */
+  /** The producer whose rights applied. Absent for the broker itself, or a trusted upstream. */
   putBy: v.optional(v.object({ user: v.optional(v.string()), clientId: v.string() })),
 });
 
 export const MESSAGE_ID_BYTES = 24;
 
-/** The parts of a descriptor that most messages lack. Stored and forwarded as they stand here. */
+/** The descriptor fields that most messages lack. They are stored and forwarded in this shape. */
 export const headersSchema = v.object({
   properties: v.optional(v.array(propertySchema)),
   contentType: v.optional(v.string()),
@@ -121,14 +121,14 @@ export const headersSchema = v.object({
   lastInGroup: v.optional(v.boolean()),
   segment: v.optional(v.object({ offset: whole, last: v.boolean() })),
 
-  /** What an AMQP message held that has no place above, for giving back to an AMQP consumer. */
+  /** The parts of an AMQP message that have no field above, kept for an AMQP consumer. */
   amqp: v.optional(bytesSchema),
 
   /** On a subscriber's copy: the identifiers of the subscriptions that took it. */
   subscriptionIds: v.optional(v.array(v.number())),
-  /** On the way to a queue at another queue manager. */
+  /** Set while the message is on its way to a queue at another queue manager. */
   destination: v.optional(addressSchema),
-  /** While it is held back: until when in steady time, and for which queue if not for its topic. */
+  /** Set on a delayed message: its due time in steady time, and its queue unless it is published. */
   delay: v.optional(v.object({ until: whole, to: v.optional(addressSchema) })),
   deadLetter: v.optional(deadLetterSchema),
 });

@@ -7,11 +7,11 @@ export const LOWEST_PRIORITY = 0;
 export const DEFAULT_PRIORITY = 4;
 export const HIGHEST_PRIORITY = 9;
 
-/** Where a run of messages was first taken in. Messages of one run share the object. */
+/** The broker that first received a message. Consecutive messages share one object. */
 export interface Origin {
-  /** Sixteen bytes in hex, drawn afresh whenever a broker starts. */
+  /** Sixteen random bytes in hex, chosen afresh whenever a broker starts. */
   readonly id: string;
-  /** The store epochs of the brokers that have forwarded the message, first one first. */
+  /** The store epochs of the brokers that have forwarded the message, in order. */
   readonly via: readonly string[];
 }
 
@@ -24,7 +24,7 @@ export interface Draft {
   readonly retain?: boolean | undefined;
   readonly priority?: number | undefined;
   readonly timeToLiveMs?: number | undefined;
-  /** Nobody can get it until this long after it is put. */
+  /** Nobody can get the message until this long after it is put. */
   readonly deliveryDelayMs?: number | undefined;
   readonly headers?: Headers | undefined;
 }

@@ -3,8 +3,8 @@ import { type Headers, headersSchema, NO_HEADERS } from './headers.ts';
 import { HIGHEST_PRIORITY, type Message, type Origin, type QoS } from './message.ts';
 
 /**
- * Many messages as one CBOR value, for the disk and the wire alike. Like is kept with like and
- * numbers are written as differences, so that deflate leaves almost nothing but the bodies.
+ * Many messages as one CBOR value, for the disk and the wire alike. Fields are stored in columns
+ * and numbers as differences, so that deflate leaves almost nothing but the bodies.
  */
 export type Packed = [
   origins: [id: string, via: readonly string[]][],
@@ -12,7 +12,7 @@ export type Packed = [
   /** Five to a message: topic, flags, origin, then the steps in serial and in put time. */
   numbers: number[],
   bodies: Buffer[],
-  /** One for each message with the flag. */
+  /** An entry for each message with the EXPIRES flag, as `headers` has for HAS_HEADERS. */
   expiries: number[],
   headers: Headers[],
 ];

@@ -9,7 +9,7 @@ export const FEEDBACK = {
   negativeAction: 276,
 } as const;
 
-/** Those that a queue manager sends. The others are for applications to send. */
+/** The reports that a queue manager sends. Applications send the action reports. */
 export type ReportKind = 'arrival' | 'delivery' | 'expiry' | 'exception';
 
 const DATA_BYTES = 100;

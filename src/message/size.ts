@@ -1,11 +1,11 @@
 import { type Headers, NO_HEADERS } from './headers.ts';
 import type { Message } from './message.ts';
 
-/** So that empty messages and properties fill a limit too. */
+/** Fixed overheads, so that empty messages and properties also count against limits. */
 const MESSAGE_OVERHEAD_BYTES = 32;
 const PROPERTY_OVERHEAD_BYTES = 20;
 
-/** What a message counts for against every limit in bytes: about its size before compression. */
+/** A message's size for every limit in bytes: roughly its stored size before compression. */
 export function sizeOf({
   topic,
   body,

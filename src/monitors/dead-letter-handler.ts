@@ -12,15 +12,15 @@ import { type Message, messageId } from '../message/message.ts';
 import { ReasonError } from '../message/reason.ts';
 import { type DeadLetterAction, type DeadLetterRule, fits } from './dead-letter-rule.ts';
 
-/** New letters are left this long, so that one which comes straight back cannot make a busy loop. */
+/** New letters wait this long, so that a letter that comes straight back cannot cause a busy loop. */
 const GATHER_MS = 1000;
-/** Attempts that fall due close together share one look through those waiting. */
+/** Retries that fall due within this time share one pass over the waiting letters. */
 const SHORTEST_SLEEP_MS = 250;
 const LETTERS_PER_TURN = 256;
-/** With this many waiting for another attempt, later letters wait their turn on the queue. */
+/** With this many letters waiting for a retry, the handler reads no new letters. */
 const MAX_WAITING = 10_000;
 
-/** How far a letter has got through the rules. A restart or a change of rules begins it again. */
+/** A letter's progress through the rules. A restart or a change of rules resets it. */
 interface Progress {
   readonly position: Position;
   rule: number;
@@ -29,7 +29,7 @@ interface Progress {
   dueAt: number;
 }
 
-/** Applies rules to one dead-letter queue. It reads a letter once, and again only to try again. */
+/** Applies rules to one dead-letter queue. A letter is read once, and again only for a retry. */
 export class DeadLetterHandler {
   private readonly waiting = new Map<string, Progress>();
   private readonly cursor: Cursor;
@@ -85,7 +85,7 @@ export class DeadLetterHandler {
         this.retrying.within(Math.max(leftMs, SHORTEST_SLEEP_MS));
         continue;
       }
-      // So that a later call, made while this one waits for the disk, passes it over.
+      // Makes an overlapping call skip this letter while this call waits for the disk.
       progress.dueAt = Infinity;
       await manager.waitFor((done) => this.retry(progress, done));
       if (manager.congested) await manager.synced();
@@ -93,7 +93,7 @@ export class DeadLetterHandler {
     this.reading.within(GATHER_MS);
   }
 
-  /** A letter that someone has taken meanwhile is forgotten. The cursor sees it if it is put back. */
+  /** Forgets a letter that another consumer has claimed. The cursor sees it again if released. */
   private retry(progress: Progress, done: () => void): void {
     let move: Move | undefined;
     this.queue.readers.fetch(
@@ -110,7 +110,7 @@ export class DeadLetterHandler {
     );
   }
 
-  /** What to do with the letter now. With nothing, it either waits or stays for good. */
+  /** The move to make now, or undefined if the letter is to wait for a retry or to stay. */
   private decide(message: Message, progress: Progress): Move | undefined {
     for (const [index, { pattern, action, attempts, intervalMs }] of this.rules.entries()) {
       if (index < progress.rule || !fits(pattern, message)) continue;

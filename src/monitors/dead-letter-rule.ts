@@ -3,7 +3,7 @@ import type { Headers, QueueAddress } from '../message/headers.ts';
 import type { Message } from '../message/message.ts';
 import { matchFilter } from '../message/topic.ts';
 
-/** All that is given must hold. A name may end in `*`. */
+/** A dead letter must match every field given. A name may end in `*`. */
 interface DeadLetterPattern {
   readonly reasons?: readonly number[] | undefined;
   readonly queue?: string | undefined;
@@ -25,7 +25,7 @@ export type DeadLetterAction =
 export interface DeadLetterRule {
   readonly pattern: DeadLetterPattern;
   readonly action: DeadLetterAction;
-  /** How often the action is tried before the next rule that matches has its turn. */
+  /** How many times the action is tried before the next matching rule applies. */
   readonly attempts: number;
   readonly intervalMs: number;
 }

@@ -9,7 +9,7 @@ import type { TriggerMonitor } from './trigger-monitor.ts';
 
 const REOPEN_MS = 60_000;
 
-/** Runs the dead-letter handler and the trigger monitor. Each is loaded only once it has work. */
+/** Runs the dead-letter handler and the trigger monitor, loading each only once it is needed. */
 export class Monitors {
   private rules: readonly DeadLetterRule[] = [];
   private handler: DeadLetterHandler | undefined;

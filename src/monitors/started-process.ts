@@ -3,16 +3,16 @@ import type { Readable } from 'node:stream';
 import type { Clock } from '../host/clock.ts';
 import { describeError, errorCode } from '../host/errors.ts';
 
-/** Of each stream, in one run. The rest is read and thrown away, so that the process never blocks. */
+/** The most that is logged from each stream. The rest is discarded, so the process never blocks. */
 const MAX_OUTPUT_LENGTH = 16 * 1024;
 const MAX_OUTPUT_LINES = 100;
 const LONGEST_LINE = 1000;
 const GRACE_MS = 3000;
 
 export interface StartedProcess {
-  /** Says what went wrong, if anything did. Never rejects. */
+  /** Resolves to a description of the failure, or undefined on success. Never rejects. */
   readonly ended: Promise<string | undefined>;
-  /** Asks it and its own children to end, and soon makes them. */
+  /** Sends SIGTERM to the process group, and SIGKILL after a grace period. */
   stop(clock: Clock): Promise<void>;
 }
 
@@ -23,7 +23,7 @@ export function startProcess(
 ): StartedProcess {
   let child;
   try {
-    // Detached, it leads a process group, which can be ended as one.
+    // A detached child leads a process group, so one signal reaches its children too.
     child = spawn(program, args, { env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
   } catch (error) {
     return { ended: Promise.resolve(describeError(error)), stop: () => Promise.resolve() };
@@ -60,7 +60,7 @@ function signalGroup(pid: number, signal: NodeJS.Signals): void {
   try {
     process.kill(-pid, signal);
   } catch (error) {
-    // It has gone already, or has become another user's.
+    // The process has already ended, or now belongs to another user.
     if (errorCode(error) !== 'ESRCH' && errorCode(error) !== 'EPERM') throw error;
   }
 }

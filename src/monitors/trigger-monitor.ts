@@ -22,7 +22,7 @@ const FIRST_REST_MS = 1000;
 const LONGEST_REST_MS = 60_000;
 const LOGGED_LINES_PER_BURST = 200;
 
-/** The rest of the broker's environment may hold passwords. */
+/** Only these variables are passed on, since the broker's environment may hold passwords. */
 const INHERITED_VARIABLES = ['PATH', 'HOME', 'LANG', 'TZ'];
 
 const triggerSchema = v.pipe(
@@ -31,7 +31,7 @@ const triggerSchema = v.pipe(
   v.pick(triggerMessageSchema, ['queue', 'process']),
 );
 
-/** A trigger message only names a queue and a process. All else comes from their definitions. */
+/** Only the names in a trigger message are trusted. Everything else comes from the definitions. */
 type Trigger = v.InferOutput<typeof triggerSchema>;
 
 interface Job {
@@ -47,7 +47,7 @@ export class TriggerMonitor {
   private readonly log: Log;
   private readonly pending = new Map<Claim, Trigger>();
   private readonly running = new Set<StartedProcess>();
-  /** By process, for those whose last run failed. */
+  /** Keyed by process name, for processes whose last run failed or consumed nothing. */
   private readonly rests = new Map<string, { ms: number; until: number }>();
 
   /** @throws ReasonError if another monitor has the queue to itself */
@@ -131,7 +131,8 @@ export class TriggerMonitor {
     const onEnd = (failure: string | undefined): void => {
       this.running.delete(started);
       if (this.handle.closed || manager.stopped) return;
-      // One that opens its queue and takes nothing is triggered again as it closes it.
+      // A process that opens its queue and gets nothing is triggered again when it closes the
+      // queue.
       const wasIdle = !!queue?.depth && queue.counts.delivered === deliveredBefore;
       const spins = wasIdle && job.queue.trigger_type !== 'every';
       if (failure !== undefined || spins) this.rest(job.process.name);

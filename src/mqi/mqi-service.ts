@@ -26,7 +26,7 @@ export class MqiService implements Service {
     this.serve(socket, peer);
   }
 
-  /** For a connection that needs no login, and that no rule limits. */
+  /** Serves a connection that needs no login, and that no access rule limits. */
   acceptOperator(socket: Duplex): void {
     this.serve(socket, undefined);
   }

@@ -9,7 +9,7 @@ const SERIAL_GROUP = 'dialout';
 const HIGHEST_SYSTEM_ID = 999;
 const LOWEST_SYSTEM_ID = 100;
 
-/** One of the files in which a line is an account and colons part its fields. */
+/** An account file such as /etc/passwd: one account per line, with fields separated by colons. */
 class AccountFile {
   private readonly rows: string[][];
 
@@ -31,7 +31,7 @@ class AccountFile {
     return this.rows.map((row) => Number(row[2]));
   }
 
-  /** The row for our name, which is added with these `fields` if there is none. */
+  /** The row for the broker's account, which is added with these `fields` if it is missing. */
   ensure(...fields: string[]): string[] {
     const row = this.find(NAME) ?? [NAME, ...fields];
     if (!this.rows.includes(row)) this.rows.push(row);
@@ -49,7 +49,7 @@ class AccountFile {
     row[3] = [...new Set([...members, NAME])].join(',');
   }
 
-  /** Nothing, if the image does without this file. A link to it stays a link. */
+  /** The file to write, or none if the image lacks this file. A link to the file stays a link. */
   entries(): Entry[] {
     const stats = this.image.stat(this.path);
     if (stats === undefined) return [];
@@ -60,8 +60,8 @@ class AccountFile {
 }
 
 /**
- * The broker's user and group in the image, and the account files with them in. The image's own
- * `useradd` is for another processor, and this machine's would follow the image's links.
+ * Finds or adds the broker's user and group, and returns the updated account files. `useradd` is no
+ * use: the image's is for another processor, and this machine's would follow the image's links.
  */
 export function brokerAccount(image: Image): { owner: Owner; entries: Entry[] } {
   const open = (name: string): AccountFile => new AccountFile(image, `/etc/${name}`);

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { LONGEST_FACTS, type Placeholder } from './name-template.ts';
 
-/** `addr_assign_type` of an address that the maker gave, and that the kernel did not draw. */
+/** The `addr_assign_type` of a MAC address that the maker assigned, and not a random address. */
 const PERMANENT_ADDRESS = '0';
 
 /** Each value that this board has for a placeholder, the best first. */
@@ -44,7 +44,7 @@ function read(directory: string, path: string): string {
   try {
     return readFileSync(join(directory, path), 'latin1');
   } catch {
-    // Few boards have all of these.
+    // Few boards have all of these files.
     return '';
   }
 }

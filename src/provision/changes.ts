@@ -15,7 +15,7 @@ export interface Owner {
 
 export const ROOT: Owner = { uid: 0, gid: 0 };
 
-/** Something that is to be in the image. A file or link replaces a link at its path. */
+/** A file, directory or link that the image must have. A file or link replaces a link at its path. */
 export type Entry = { readonly path: string } & (
   | {
       readonly kind: 'file';
@@ -29,7 +29,7 @@ export type Entry = { readonly path: string } & (
 
 export interface Change {
   readonly entry: Entry;
-  /** On this machine. */
+  /** The entry's path on this machine. */
   readonly place: string;
   readonly action: 'create' | 'update';
 }
@@ -71,7 +71,7 @@ function isInPlace(entry: Entry, place: string, found: Stats): boolean {
 }
 
 /**
- * Writes everything beside its place before anything is renamed into it, so an image that is full
+ * Writes a draft of every entry before renaming any draft into place, so that an image that is full
  * or read-only is left as it was.
  */
 export async function applyChanges(changes: readonly Change[]): Promise<void> {
@@ -100,7 +100,8 @@ async function stage({ entry, place, action }: Change, made: string[]): Promise<
     return;
   }
 
-  // What has this name is an interrupted run's, or a link that must not be written through.
+  // An existing draft is left from an interrupted run, or is a link that must not be written
+  // through.
   const draft = place + DRAFT_SUFFIX;
   if (statOf(draft) !== undefined) await fs.unlink(draft);
   if (entry.kind === 'link') {

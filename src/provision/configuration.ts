@@ -54,8 +54,8 @@ function readPassword(path: string): string {
 }
 
 /**
- * The file at `path`, checked as the device will see it. What it names by a relative path is
- * copied in with it, and what it names by an absolute one must be in the image already.
+ * Checks the file at `path` as the device will see it. Files that it names by a relative path are
+ * copied into the image, and files that it names by an absolute path must be there already.
  */
 export function suppliedConfiguration(
   path: string,
@@ -113,7 +113,7 @@ function plainFile(image: Image, path: string): string {
   throw new ConfigError(`${path} in the image is not a plain file`);
 }
 
-/** With `locate` applied to the files that decide who may connect. */
+/** The settings, with `locate` applied to the paths of the users, ACL and TLS files. */
 function relocated(settings: Settings, locate: (file: string) => string): Settings {
   const { security, listeners } = settings;
   return {

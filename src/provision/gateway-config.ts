@@ -1,4 +1,4 @@
-/** What a configuration must be, beyond valid, to suit an installed gateway. */
+/** The extra rules that a valid configuration must meet on an installed gateway. */
 
 import { ConfigError } from '../config/config-error.ts';
 import type { Source } from '../config/source.ts';

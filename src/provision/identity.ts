@@ -17,16 +17,16 @@ const BOARD_LOOKS = 20;
 const LOOK_EVERY_MS = 1000;
 const STAND_IN_BYTES = 6;
 const MAX_ADDRESSES = 16;
-/** No maker vouches that an address with the second bit of its first byte set is unique. */
+/** An address with the second bit of its first byte set is locally assigned, and may not be unique. */
 const LOCALLY_ADMINISTERED = /^.[2367abef].{10}$/;
-/** Whole ranges of USB modems have these. */
+/** Addresses that whole product lines of USB modems share. */
 const MODEM_ADDRESSES = ['0c5b8f279a64', '582c80139263', '001e101f0000'];
 
 const recordSchema = v.object({
   name: v.string(),
-  /** What the name was made from. */
+  /** The values that filled the name's placeholders. */
   facts: v.record(v.picklist(PLACEHOLDERS), v.pipe(v.string(), v.regex(/^[a-z0-9]+$/))),
-  /** The MAC addresses by which the board is known, even without the one in its name. */
+  /** The board's MAC addresses, which identify it even if the address in its name has gone. */
   addresses: v.optional(v.array(v.string()), []),
 });
 
@@ -47,9 +47,9 @@ interface Device {
 /**
  * Returns this device's name, which lasts as long as the card stays in the same board.
  *
- * A store that finds itself under a new name may be one of many copies, so it takes a new epoch
- * and keeps its messages. Under the same name it keeps the epoch, since a hub files by both what
- * it has already received.
+ * A store that finds itself under a new name may be one of many copies, so it takes a new epoch and
+ * keeps its messages. Under the same name the store keeps its epoch, since a hub detects duplicates
+ * by name and epoch.
  */
 export async function settleIdentity(template: NameTemplate, device: Device): Promise<string> {
   const { dataDirectory, host } = device;
@@ -66,12 +66,12 @@ export async function settleIdentity(template: NameTemplate, device: Device): Pr
   if (!isNew && isDeepStrictEqual(addresses, last.addresses)) return name;
 
   try {
-    // The epoch goes first. After a power cut between the two, it is merely drawn again.
+    // The epoch is renewed first. After a power cut between the writes, it is just renewed again.
     if (isNew && last !== undefined) await renewEpoch(device);
     await writeRecord(dataDirectory, { name, facts, addresses });
     if (isNew) host.log.info({ name, formerly: last?.name }, 'this device has taken its name');
   } catch (error) {
-    // A full card must not stop the broker, which is what will drain it.
+    // A full card must not stop the broker, since only the broker can drain it.
     host.log.warn({ name, cause: describeError(error) }, 'the name could not be recorded');
   }
   return name;
@@ -87,7 +87,7 @@ async function learn(
   const isFamiliar = (value: string): boolean => value === known || others.includes(value);
 
   let seen = board(placeholder);
-  // A serial number is there from the start, or never.
+  // A serial number never appears late, so only a MAC address is waited for.
   for (let look = 0; placeholder !== 'serial' && look < BOARD_LOOKS; look += 1) {
     if (known === undefined ? seen.length > 0 : seen.some(isFamiliar)) break;
     await new Promise<void>((resolve) => host.clock.after(LOOK_EVERY_MS, resolve));
@@ -99,7 +99,7 @@ async function learn(
   return { value: known ?? host.random.id(STAND_IN_BYTES), seen };
 }
 
-/** An address that boards share would have every copy of a card take its board for the first. */
+/** Leaves out shared addresses, which would make a copied card mistake its board for the original. */
 function addressesAfter({ value, seen }: Learnt, last: DeviceRecord | undefined): string[] {
   const earlier = value === last?.facts.mac ? last.addresses : [];
   const own = seen.filter(
@@ -122,7 +122,7 @@ async function readRecord(directory: string): Promise<DeviceRecord | undefined> 
   try {
     return v.parse(recordSchema, JSON.parse(await readFile(join(directory, RECORD_FILE), 'utf8')));
   } catch {
-    // Missing or damaged, it is made again from the board.
+    // A missing or damaged record is rebuilt from the board.
     return undefined;
   }
 }

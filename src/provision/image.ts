@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { ConfigError } from '../config/config-error.ts';
 import { errorCode } from '../host/errors.ts';
 
-/** As many as Linux follows. */
+/** The most symbolic links that Linux follows in one path. */
 const MAX_LINKS = 40;
 
 /**
@@ -42,7 +42,7 @@ export class Image {
     return join(this.root, ...reached);
   }
 
-  /** Like {@link resolve}, but a link at the very end is itself what is meant. */
+  /** Like {@link resolve}, but does not follow a link in the last component. */
   locate(path: string): string {
     return join(this.resolve(dirname(path)), basename(path));
   }
@@ -60,7 +60,7 @@ export class Image {
   }
 }
 
-/** Of the entry itself, even if it is a link. */
+/** The stats of the entry itself, without following a link. Undefined if it does not exist. */
 export function statOf(path: string): Stats | undefined {
   try {
     return lstatSync(path);

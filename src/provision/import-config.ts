@@ -7,9 +7,9 @@ import { sync, writeSynced } from '../store/durable-files.ts';
 import { reviewForGateway } from './gateway-config.ts';
 import { statOf } from './image.ts';
 
-/** Notepad adds the ending, and Explorer hides it. */
+/** Notepad adds `.txt`, and Explorer hides it. */
 const DROPPED_NAMES = ['holdfast.toml', 'holdfast.toml.txt'];
-/** A file that is in force, and has only to be erased. */
+/** The name of a dropped file that has been imported, and has yet to be erased. */
 const SPENT_NAME = 'holdfast.toml.imported';
 const NOTE_NAME = 'holdfast-note.txt';
 
@@ -64,7 +64,7 @@ async function install(dropped: string, target: ImportTarget): Promise<string[]>
   if (text.trim() === '') throw new Error('It is empty; perhaps the card was pulled out too soon.');
   const advice = reviewForGateway(new Source(dropped), target.dataDirectory);
 
-  // It is checked in its new home, from which its relative paths start.
+  // The draft is checked in the target directory, from which its relative paths start.
   const directory = dirname(target.config);
   const draft = draftOf(target);
   try {
@@ -96,7 +96,7 @@ async function erase(path: string): Promise<void> {
   await sync(dirname(path));
 }
 
-/** Only a new note is written: FAT has no journal, so each write is a risk to the partition. */
+/** An unchanged note is not rewritten: FAT has no journal, so each write risks the partition. */
 async function leaveNote(boot: string, lines: readonly string[]): Promise<string> {
   const path = join(boot, NOTE_NAME);
   const note = `${lines.join('\n')}\n`;

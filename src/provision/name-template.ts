@@ -6,7 +6,7 @@ export const PLACEHOLDERS = ['serial', 'mac'] as const;
 export type Placeholder = (typeof PLACEHOLDERS)[number];
 export type Facts = Partial<Record<Placeholder, string>>;
 
-/** The longest that each can be, so that a template that fits these fits every board. */
+/** The longest value of each placeholder. A template that is valid with these fits every board. */
 export const LONGEST_FACTS = { serial: '0'.repeat(32), mac: '0'.repeat(12) };
 
 /** A name, or a pattern for the names of a fleet, such as `barn-{serial}`. */

@@ -9,7 +9,7 @@ interface Architecture {
   readonly elfMachine: number;
   readonly loader: string;
   readonly triplet: string;
-  /** The libraries that its binary needs, each with the newest symbol version that is used. */
+  /** The libraries that the binary needs, each with the newest symbol version that it uses. */
   readonly libraries: Readonly<Record<string, string | undefined>>;
 }
 

@@ -27,7 +27,7 @@ export interface ProvisionRequest {
 }
 
 /**
- * What must change for the image to boot as a gateway. All is checked here, and nothing written.
+ * Plans the changes that make the image boot as a gateway. It checks everything and writes nothing.
  * @throws ConfigError
  */
 export function planProvisioning(request: ProvisionRequest): {
@@ -50,7 +50,7 @@ export function planProvisioning(request: ProvisionRequest): {
     { kind: 'directory', path: LAYOUT.configDirectory, mode: 0o750, owner: shared },
     file(LAYOUT.nameTemplate, `${name.text}\n`, 0o640, shared),
     ...[...files].map(([path, content]) => file(path, content, 0o640, shared)),
-    // Last, so that an image whose provisioning was cut off does not start half a broker.
+    // The service comes last, so that an interrupted provisioning does not start half a broker.
     ...serviceFor(image),
   ];
   return { changes: changesFor(image, entries), advice };

@@ -1,4 +1,4 @@
-/** Recounts what a store really holds, and makes its books say the same. */
+/** Recounts the messages in a store, and corrects the ledger and the queues' states to match. */
 
 import * as v from 'valibot';
 import {
@@ -22,20 +22,20 @@ import { storedQueues } from './stored-queues.ts';
 export interface Audit {
   /** The intact messages on all queues. */
   readonly queued: number;
-  /** How many fewer there are than the ledger said. They are now counted as `damaged`. */
+  /** How many fewer messages there are than the ledger said. They are now counted as `damaged`. */
   readonly lost: number;
-  /** How many more there are. They are now counted as copies. */
+  /** How many more messages there are than the ledger said. They are now counted as copies. */
   readonly surplus: number;
   /**
-   * Whether `lost` is the whole loss. It is only a least figure if the ledger may be out of date,
-   * or if delivered messages may have come back and so hide the loss of as many others.
+   * Whether `lost` is the whole loss. It is only a lower bound if the ledger may be out of date, or
+   * if delivered messages may have reappeared and so hide the loss of as many others.
    */
   readonly exact: boolean;
   /** The queues whose records did not agree with their messages. */
   readonly corrected: readonly Recount[];
 }
 
-/** `store` holds what `survey` found. */
+/** `store` must hold the records that `scrub` found. */
 export async function audit(store: Store, survey: Survey, progress: Progress): Promise<Audit> {
   const stored = v.parse(v.optional(totalsSchema), store.get(LEDGER_KEY));
   const witnessed = witnessedLedger(survey);
@@ -70,8 +70,9 @@ export async function audit(store: Store, survey: Survey, progress: Progress): P
 }
 
 /**
- * Delivered messages come back only if their queue's state is older than the ledger. Either the
- * whole store has gone back to before some were settled, or the queues do not explain the loss.
+ * Delivered messages reappear only if their queue's state is older than the ledger. Either the
+ * store has rolled back to before some were settled, or the queues' shortfalls do not explain the
+ * loss.
  */
 function mayHaveReturned(books: {
   /** The ledger as of the last commit that survives. */
@@ -96,7 +97,7 @@ function witnessedLedger({ witness }: Survey): Totals | undefined {
   return record && v.parse(totalsSchema, decodeRecord(record));
 }
 
-/** A ledger's counts only ever rise. */
+/** The newest of the ledgers is the ledger with the highest counts, since counts only rise. */
 function latest(...ledgers: (Totals | undefined)[]): Totals {
   let found = emptyTotals();
   for (const ledger of ledgers) {

@@ -40,7 +40,7 @@ export async function backUp(job: Job, path: string): Promise<{ messages: number
   });
 }
 
-/** What a backup left when it was killed, or lost its power, would slowly fill a card. */
+/** Deletes the partial files of interrupted backups, which would slowly fill the disk. */
 async function removeAbandoned(path: string): Promise<void> {
   const [folder, prefix] = [dirname(path), `${basename(path)}.`];
   for (const name of await readdir(folder)) {

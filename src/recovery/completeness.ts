@@ -4,8 +4,8 @@ import type { Store } from '../store/store.ts';
 import { StoreDamagedError } from '../store/store-error.ts';
 
 /**
- * A record whose key has been mangled fails no checksum when it is looked for: it is just not
- * there. A queue would then start again from nothing, and write over its messages.
+ * A record whose key is mangled fails no checksum on lookup: it is simply not found. Its queue
+ * would then start empty, and overwrite its own messages.
  * @throws StoreDamagedError if a record that every queue implies is missing
  */
 export async function checkCompleteness(store: Store): Promise<void> {

@@ -17,7 +17,7 @@ export function existingStore(directory: string): string {
   throw new Error(`there is no store in ${directory}. Name a broker's directory with --data`);
 }
 
-/** Lets `use` read what a survey found as a store. What it writes goes nowhere. */
+/** Lets `use` read a scrub's intact records as a store. Writes to that store are discarded. */
 export async function dryRun<Result>(
   { host }: Job,
   survey: Survey,

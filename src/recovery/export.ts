@@ -8,7 +8,7 @@ import type { Job } from './successor.ts';
 
 export interface Exported {
   readonly messages: number;
-  /** The damage that was read around. */
+  /** The damage that the export skipped. */
   readonly problems: readonly string[];
 }
 
@@ -55,7 +55,7 @@ function lineFor(queue: string, message: Message): string {
   return `${JSON.stringify({ ...descriptor, headers, ...content })}\n`;
 }
 
-/** Spells out what JSON has no word for: bytes in base64, and long or non-finite numbers as text. */
+/** Converts values that JSON lacks: bytes to base64, and bigints and non-finite numbers to text. */
 function toJson(value: unknown): unknown {
   if (Buffer.isBuffer(value)) return value.toString('base64');
   if (typeof value === 'bigint') return String(value);

@@ -15,13 +15,13 @@ import {
   type StoredQueue,
 } from './stored-queues.ts';
 
-/** Lost records may have used numbers that nothing now shows. Numbering resumes this far on. */
+/** Lost records may have used unknown sequence numbers, so numbering resumes this much higher. */
 const SEQUENCE_LEAP = 2 ** 32;
 
 export interface Recount {
   readonly name: string;
   readonly depth: number;
-  /** The depth that its state record gave, if it had one. */
+  /** The depth in the queue's state record, if that record survived. */
   readonly recordedDepth: number | undefined;
   readonly recovered: boolean;
   /** When its newest message was put, in steady time. */
@@ -36,7 +36,7 @@ interface RecountTerms {
   onCounted(messages: number): void;
 }
 
-/** Writes a queue's state afresh from its segments. Nothing for a lost queue that held nothing. */
+/** Rebuilds a queue's state from its segments. An empty queue with no definition is deleted. */
 export async function recount(
   store: Store,
   queue: StoredQueue,
@@ -82,7 +82,7 @@ async function recountLane(
   for await (const segment of segmentsOf(store, queue, priority)) {
     end = segment.end;
     newestAt = segment.putAt;
-    // It has come back because its deletion was lost.
+    // An empty segment has reappeared because its deletion was lost, so it is deleted again.
     if (segment.live === 0) records.save(segment, segment.end);
     for (const [sequence, message] of queuedIn(segment)) {
       oldest ??= { head: sequence, oldestAt: segment.putAt };

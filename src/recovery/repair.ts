@@ -11,7 +11,7 @@ import { SetAside } from './set-aside.ts';
 import { fillSuccessor, type Job } from './successor.ts';
 
 interface RepairReport extends DamageReport {
-  /** Within the data directory. Absent if there was nothing to repair. */
+  /** Relative to the data directory. Absent if there was nothing to repair. */
   readonly setAsideIn?: string;
 }
 
@@ -21,9 +21,9 @@ export function verify(job: Job): Promise<DamageReport> {
 }
 
 /**
- * Replaces a damaged store with all that is intact in it, audited and with an alarm raised. The
- * old one is only read until the new one is complete, so a repair can be cut off at any point.
- * A `symptom` is reason enough to rebuild, even if nothing can be found wrong.
+ * Replaces a damaged store with its intact records, audits the result and raises an alarm. The old
+ * store is only read until the new store is complete, so a repair can be interrupted at any point.
+ * A `symptom` forces a rebuild even if no damage is found.
  */
 export function repair(job: Job, symptom?: string): Promise<RepairReport> {
   checkFormatFile(existingStore(job.directory));
@@ -48,7 +48,8 @@ export function assess(job: Job, survey: Survey): Promise<DamageReport> {
 
 function rebuild(job: Job, survey: Survey): Promise<RepairReport> {
   return replaceStore(job.directory, async (path) => {
-    // An intact table lives on in the new store. Linked here too, it would never give up its space.
+    // Intact tables are linked into the new store. A second link here would pin their space for
+    // ever.
     const intact = new Set(
       survey.tables.filter((each) => each.intact).map(({ file }) => file.name),
     );
@@ -60,7 +61,8 @@ function rebuild(job: Job, survey: Survey): Promise<RepairReport> {
     const report = await fillSuccessor(job, filling, async (store, alarms) => {
       const found = reportOn(survey, await audit(store, survey, job.progress));
       await aside.warnOfGrowth(alarms);
-      // Under a key of its own, so that it hides no earlier loss.
+      // Each repair has its own alarm key, so that it does not replace the alarm for an earlier
+      // loss.
       alarms.raise(`repaired ${store.run}`, alarmText(found, aside.name));
       return found;
     });
@@ -69,7 +71,7 @@ function rebuild(job: Job, survey: Survey): Promise<RepairReport> {
   });
 }
 
-/** With its identity from the witness, peers do not take the store for a new one or for a copy. */
+/** Restores the identity from the commit marker, so that peers see neither a new store nor a copy. */
 function* changesFor(survey: Survey, placement: Placement): Generator<Change> {
   yield* corrections(survey, placement);
   const { witness, lastCommit } = survey;

@@ -3,7 +3,7 @@ import type { Survey } from '../store/survey.ts';
 import type { Audit } from './audit.ts';
 import type { Recount } from './recount.ts';
 
-/** An alarm has room for this many. A command lists them all. */
+/** An alarm lists at most this many problems. The `store` commands list them all. */
 const MAX_PROBLEMS_IN_ALARM = 5;
 
 /** What is wrong with a store, or was until it was repaired. `--json` prints this. */
@@ -12,7 +12,7 @@ export interface DamageReport {
   readonly problems: readonly string[];
   readonly intactMessages: number;
   readonly lostMessages: number;
-  /** If not, `lostMessages` is the least that it can be, and some may be delivered twice. */
+  /** If false, `lostMessages` is a lower bound, and some messages may be delivered twice. */
   readonly exact: boolean;
   /** Whether records besides queued messages may be missing or out of date. */
   readonly otherRecordsInDoubt: boolean;

@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import { errorCode } from '../host/errors.ts';
 
 const FULL_SIZE_BYTES = 16 * 1024 * 1024;
-/** Well within the margin below which messages are refused, so that what is released is not spent on them. */
+/** Well within the free-space margin, so that released space is not spent on new messages. */
 const SHARE_OF_SMALL_DISK = 1 / 16;
-/** It is given up by degrees, since whoever filled the disk may take what is freed. */
+/** The reserve is released in this many parts, since another program may take the freed space. */
 const RELEASES = 4;
 const CHUNK_BYTES = 256 * 1024;
 
-/** A file that holds disk space for the day it runs out: LevelDB cannot even open without some. */
+/** A file that reserves space for when the disk is full, since LevelDB needs space even to open. */
 export class Reserve {
   private readonly path: string;
   private replenishing: Promise<void> | undefined;
@@ -19,7 +19,7 @@ export class Reserve {
     this.path = join(directory, 'reserve');
   }
 
-  /** Gives up a part. Returns whether there was any left. */
+  /** Frees one part of the reserve. Returns false if the reserve was already empty. */
   async release(): Promise<boolean> {
     const held = await this.heldBytes();
     if (held === 0) return false;
@@ -28,7 +28,7 @@ export class Reserve {
     return true;
   }
 
-  /** Brings it back to its full size, if that leaves the store room to work in. */
+  /** Restores the reserve to its full size, if that leaves the store room to work in. */
   replenish(): Promise<void> {
     return (this.replenishing ??= this.fill().finally(() => (this.replenishing = undefined)));
   }

@@ -10,7 +10,7 @@ const WORTHLESS = ['LOCK', 'LOG', 'LOG.old'];
 
 /** Files taken out of a store by one repair or restore. Only an operator ever deletes them. */
 export class SetAside {
-  /** Within the data directory. */
+  /** The folder's path, relative to the data directory. */
   readonly name: string;
 
   private constructor(
@@ -35,7 +35,7 @@ export class SetAside {
     return new SetAside(directory, earlier.reduce((a, b) => Math.max(a, b), 0) + 1, source, files);
   }
 
-  /** From the second on, an alarm of its own keeps the total in sight. */
+  /** From the second repair or restore on, raises an alarm with the total size set aside. */
   async warnOfGrowth(alarms: Alarms): Promise<void> {
     if (this.number === 1) return;
     const root = join(this.directory, FOLDER);
@@ -58,7 +58,7 @@ export class SetAside {
       for (const file of this.files) await linkOrCopy(join(this.source, file), join(path, file));
       for (const each of [path, join(this.directory, FOLDER), this.directory]) await sync(each);
     } catch (error) {
-      // The store still has them all, and the next attempt starts afresh.
+      // The store still has every file, and the next attempt starts afresh.
       await rm(path, { recursive: true, force: true });
       throw error;
     }

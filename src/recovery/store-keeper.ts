@@ -13,13 +13,13 @@ import type { Job } from './successor.ts';
 
 const REPLENISH_EVERY_MS = 5000;
 
-/** Opens a data directory's store, again and again, first curing whatever stopped it last time. */
+/** Opens and reopens a store, first freeing space or repairing if the last failure calls for it. */
 export class StoreKeeper {
   private readonly reserve: Reserve;
   private readonly job: Job;
-  /** A failure that may have come of damage, and has yet to be looked into. */
+  /** A failure that damage may have caused, and that has not yet been investigated. */
   private symptom: unknown;
-  /** Whether the last store stopped for want of space. */
+  /** Whether the last store stopped because the disk was full. */
   private starved = false;
 
   constructor(directory: string, host: Host) {
@@ -32,12 +32,12 @@ export class StoreKeeper {
     };
   }
 
-  /** `build` makes what stands on the store, and closes the store if it cannot. */
+  /** `build` creates the store's user, such as a manager. It must close the store if it fails. */
   async open<Built>(build: (store: Store) => Promise<Built>): Promise<Built> {
     if (this.starved) await this.reserve.release();
     this.starved = false;
 
-    // Each turn gives up a part of the reserve, or leads to the one repair.
+    // Each failed pass either releases a part of the reserve, or leads to the single repair.
     for (let repaired = false; ;) {
       try {
         if (this.symptom !== undefined) {

@@ -17,23 +17,23 @@ import { PURGE_PREFIX } from '../store/reclaimer.ts';
 import type { Store } from '../store/store.ts';
 import { Table } from '../store/table.ts';
 
-/** Highest first, as a queue gives them out. */
+/** Highest first, in the order of delivery. */
 export const PRIORITIES = Array.from(
   { length: HIGHEST_PRIORITY + 1 },
   (_, n) => HIGHEST_PRIORITY - n,
 );
 
 const SEGMENTS = startingWith('m/');
-/** The last that fits the twelve hex digits of a key. */
+/** The highest sequence number that fits the twelve hex digits of a key. */
 const LAST_SEQUENCE = 2 ** 48 - 2;
 /** Small enough that the decoded messages die young, which keeps the heap from growing. */
 const READ_BYTES = 256 * 1024;
 
 export interface StoredQueue {
   readonly id: string;
-  /** Its own, or one made up for it if `recovered`. */
+  /** The stored definition, or a generated definition if the queue is `recovered`. */
   readonly definition: QueueDefinition;
-  /** Its definition is lost, or another queue has its name. */
+  /** Whether the queue's definition is lost, or another queue has its name. */
   readonly recovered: boolean;
   readonly state: QueueState | undefined;
   readonly hasSegments: boolean;
@@ -43,7 +43,7 @@ export function definitionsIn(store: Store): Table<QueueDefinition> {
   return new Table(store, 'queue', queueDefinitionSchema);
 }
 
-/** Every queue of which there is any trace, but for those that are being purged. */
+/** Every queue that has left any record, except queues that are being purged. */
 export async function* storedQueues(store: Store): AsyncGenerator<StoredQueue> {
   const definitions = new Map<string, QueueDefinition>();
   for await (const [id, definition] of definitionsIn(store).entries())
@@ -66,7 +66,7 @@ export async function* storedQueues(store: Store): AsyncGenerator<StoredQueue> {
   }
 }
 
-/** One lane's segments with their removals applied, those with nothing left in them included. */
+/** One lane's segments with their removals applied, including empty segments. */
 export async function* segmentsOf(
   store: Store,
   { id, state, hasSegments }: StoredQueue,

@@ -7,7 +7,7 @@ import { writeAll } from '../store/salvage.ts';
 import { Store } from '../store/store.ts';
 import type { Progress } from '../store/survey.ts';
 
-/** What long work on a data directory needs. */
+/** The context of a verify, repair, backup, restore or export. */
 export interface Job {
   readonly directory: string;
   readonly host: Host;

@@ -1,10 +1,10 @@
 /** What the network knows about the other end of a connection, before it has said anything. */
 export interface Peer {
-  /** Its IP address. */
+  /** The peer's IP address. */
   readonly address: string;
-  /** The common name in its certificate, if it showed one that the listener verified. */
+  /** The common name in the peer's certificate, if the listener verified one. */
   readonly certificateName?: string | undefined;
-  /** Whether the listener that it came to lets in those who give no credentials. */
+  /** Whether the listener admits clients that give no credentials. */
   readonly allowAnonymous: boolean;
 }
 
@@ -17,7 +17,7 @@ export type LoginFailure =
   'credentials-required' | 'bad-credentials' | 'too-many-failures' | 'busy';
 
 export type Login =
-  /** Without a user, it is anonymous. */
+  /** A login without a user is anonymous. */
   | { readonly admitted: true; readonly user: string | undefined }
   | { readonly admitted: false; readonly why: LoginFailure };
 

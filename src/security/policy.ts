@@ -10,7 +10,7 @@ export const identitySchema = v.object({
 /** Who is asking, as established by a listener or a channel. */
 export type Identity = Readonly<v.InferOutput<typeof identitySchema>>;
 
-/** `subscribe` is asked about a filter; `receive` about the topic of each message it then takes. */
+/** `subscribe` is checked against a filter, and `receive` against each delivered message's topic. */
 export type Action = 'publish' | 'subscribe' | 'receive' | 'put' | 'get';
 
 /** The one place where the manager asks what an identity may do. */

@@ -22,7 +22,7 @@ export class Security implements Authenticator, Policy {
   private granted: readonly AccessRule[] = [];
   private policy: Policy;
   private readonly passwords: PasswordChecker;
-  /** Those who logged in with a password. A certificate's user need not be in any file. */
+  /** The peers that logged in with a password. A certificate's user need not be in any file. */
   private readonly userOf = new WeakMap<Peer, string>();
 
   /** Throws as `configure` does. */
@@ -36,7 +36,7 @@ export class Security implements Authenticator, Policy {
     return this.loaded.users.size > 0;
   }
 
-  /** Whether there is no rule at all, so that whoever is let in may do anything. */
+  /** Whether there are no access rules, so that any admitted client may do anything. */
   get isOpen(): boolean {
     return this.policy === OPEN_POLICY;
   }
@@ -53,7 +53,7 @@ export class Security implements Authenticator, Policy {
     this.passwords.configure(loaded.users, settings);
   }
 
-  /** Replaces the rules that commands have made, which apply beside those of the settings. */
+  /** Replaces the rules made by command. They apply in addition to the configured rules. */
   grant(rules: readonly AccessRule[]): void {
     this.granted = rules;
     this.policy = policyOf(this.loaded, rules);
@@ -67,14 +67,14 @@ export class Security implements Authenticator, Policy {
     if (user === '' && password.length === 0) {
       return peer.allowAnonymous ? ANONYMOUS : { admitted: false, why: 'credentials-required' };
     }
-    // Others insist on a name. With no users to check it against, it proves and costs nothing.
+    // Some clients always send a user name. With no users defined, such a login is anonymous.
     if (!this.hasUsers && peer.allowAnonymous) return ANONYMOUS;
     const login = await this.passwords.check(peer.address, user, password);
     if (login.admitted) this.userOf.set(peer, user);
     return login;
   }
 
-  /** The user whose password let `peer` in, if there is no longer such a user. */
+  /** The user that `peer` logged in as by password, if that user has since been removed. */
   removedUserOf(peer: Peer): string | undefined {
     const user = this.userOf.get(peer);
     return user === undefined || this.loaded.users.has(user) ? undefined : user;
@@ -85,7 +85,7 @@ export class Security implements Authenticator, Policy {
   }
 }
 
-/** Reads and checks all that `Security` would, and throws what it would. */
+/** Validates the settings and their files, and throws the errors that `Security` would. */
 export function checkSecurity(settings: SecuritySettings): { hasUsers: boolean } {
   const loaded = load(settings);
   policyOf(loaded, []);
@@ -96,7 +96,7 @@ function load(settings: SecuritySettings): Loaded {
   const { usersFile, mosquittoPasswordFile, mosquittoAclFile } = settings;
   const imported =
     mosquittoPasswordFile === undefined ? [] : readMosquittoPasswordFile(mosquittoPasswordFile);
-  // Ours come last and so prevail, which lets users be moved over one at a time.
+  // Holdfast's users override Mosquitto's, so that users can be migrated one at a time.
   const users = new Map([...imported, ...readUsersFile(usersFile)]);
 
   const acl = mosquittoAclFile === undefined ? undefined : new MosquittoAcl(mosquittoAclFile);

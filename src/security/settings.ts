@@ -22,7 +22,7 @@ export interface SecuritySettings {
   /** The users in each group. */
   readonly groups: Readonly<Record<string, readonly string[]>>;
   readonly rules: readonly AccessRule[];
-  /** From one address within the window, after which its passwords are no longer checked. */
+  /** After this many failures within the window, an address's passwords are no longer checked. */
   readonly maxFailedLogins: number;
   readonly failedLoginWindowMs: number;
 }

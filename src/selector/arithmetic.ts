@@ -26,7 +26,7 @@ const divide = operation(
   (a, b) => a / b,
 );
 
-/** Each is NULL for an operand that is no number, and for an exact result past 64 bits. */
+/** An operation yields NULL for a non-numeric operand, and for an exact result beyond 64 bits. */
 export const ARITHMETIC: Readonly<Record<ArithmeticOperator, Operation>> = {
   '+': operation(
     (a, b) => a + b,

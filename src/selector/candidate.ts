@@ -3,7 +3,7 @@ import { MAX_STEPS } from './limits.ts';
 import { parsePayload } from './payload.ts';
 import type { Value } from './value.ts';
 
-/** A message under test. Share one among selectors, and its body is parsed at most once. */
+/** A message being tested. Selectors that share a candidate parse its body at most once. */
 export class Candidate {
   #payload: unknown;
   #stepsLeft = MAX_STEPS;
@@ -19,14 +19,14 @@ export class Candidate {
     return this.#payload;
   }
 
-  /** Runs one expression on a budget of its own. If it overspends, its value is NULL. */
+  /** Evaluates one expression with a fresh budget of steps. Overspending gives NULL. */
   withinBudget(evaluate: (candidate: Candidate) => Value): Value {
     this.#stepsLeft = MAX_STEPS;
     const value = evaluate(this);
     return this.#stepsLeft < 0 ? null : value;
   }
 
-  /** Pays in advance for work that grows with the message. If false, the work must not be done. */
+  /** Charges the budget for work that grows with the message. On false, the work must not be done. */
   spend(steps: number): boolean {
     this.#stepsLeft -= Math.trunc(steps);
     return this.#stepsLeft >= 0;

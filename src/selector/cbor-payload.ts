@@ -15,7 +15,7 @@ export function readCbor(body: Buffer): unknown {
   try {
     return new CborReader(body).whole();
   } catch (error) {
-    // Buffer's own methods throw the same on reading past the end.
+    // Buffer's methods also throw RangeError on reading past the end.
     if (error instanceof RangeError) return null;
     throw error;
   }
@@ -109,7 +109,7 @@ class CborReader {
     return null;
   }
 
-  /** Each round takes at least a byte, so a false count runs out of body and allocates nothing. */
+  /** Each item takes at least a byte, so a false count runs off the body and allocates nothing. */
   #repeat(info: number, read: () => void): void {
     if (info === INDEFINITE) {
       while (this.#body[this.#offset] !== BREAK) read();

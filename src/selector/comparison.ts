@@ -27,7 +27,7 @@ function alike(left: Value, right: Value): boolean {
   return typeof left === typeof right;
 }
 
-/** For operands that are not NULL. Unlike types make each of these false, `<>` too. */
+/** The operands must not be NULL. Every comparison of unlike types is false, including `<>`. */
 export const COMPARISONS: Readonly<Record<ComparisonOperator, Comparison>> = {
   '=': equal,
   '<>': (left, right) => alike(left, right) && !equal(left, right),

@@ -118,7 +118,7 @@ function between(expression: Between): Evaluator {
     const value = operand(candidate);
     const least = low(candidate);
     const most = high(candidate);
-    // IBM MQ parts from SQL here, which would answer unknown.
+    // IBM MQ differs here from SQL, which would answer unknown.
     if (value === null || least === null || most === null) return negated;
     if (negated) return below(value, least) || below(most, value);
     return atMost(least, value) && atMost(value, most);
@@ -164,7 +164,7 @@ function not(operand: Evaluator): Evaluator {
   };
 }
 
-/** AND is settled by one FALSE and OR by one TRUE. Whatever is not a boolean counts as unknown. */
+/** One FALSE decides AND, and one TRUE decides OR. A value that is not a boolean counts as unknown. */
 function junction(decisive: boolean, left: Evaluator, right: Evaluator): Evaluator {
   return (candidate) => {
     const first = left(candidate);

@@ -8,7 +8,7 @@ export type Token = { readonly offset: number; readonly text: string } & (
   | { readonly kind: 'members' }
   // An operator, a bracket, or a keyword in upper case.
   | { readonly kind: 'symbol'; readonly symbol: string }
-  // Its range is checked once its sign is known.
+  // The parser checks the range, once it knows the sign.
   | { readonly kind: 'integer'; readonly magnitude: bigint }
   | { readonly kind: 'literal'; readonly value: Value }
 );

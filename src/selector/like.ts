@@ -5,7 +5,7 @@ export const ANY_RUN = Symbol('%');
 export type Pattern = readonly (string | typeof ANY_CHARACTER | typeof ANY_RUN)[];
 
 interface Matcher {
-  /** For each character of the text. None if the pattern alone bounds the work. */
+  /** The steps charged for each character of the text. Zero if the pattern alone bounds the work. */
   readonly steps: number;
   readonly matches: (text: string) => boolean;
 }

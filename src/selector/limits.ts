@@ -8,10 +8,10 @@ export const MAX_TESTS = 256;
 export const MAX_ARITHMETIC_OPERATORS = 256;
 export const MAX_PATTERN_LENGTH = 1024;
 
-/** What one selector may do with one message. A step is the work of LIKE on one character. */
+/** The work that one selector may do on one message. A step is the work of LIKE on one character. */
 export const MAX_STEPS = 262_144;
 export const PROPERTIES_PER_STEP = 4;
-/** Comparing or copying text is that much quicker than matching it. */
+/** How many characters can be compared or copied for one step. */
 export const COMPARED_PER_STEP = 64;
 
 export const MAX_PAYLOAD_BYTES = 256 * 1024;

@@ -38,7 +38,7 @@ function acceptString(tokens: Tokens): string | undefined {
   return token.value;
 }
 
-/** What follows IN. */
+/** Parses the list that follows IN. */
 export function parseChoices(tokens: Tokens): Value[] {
   const fix = "write IN ('a', 'b') or IN (1, 2)";
   const choices: Value[] = [];
@@ -50,7 +50,7 @@ export function parseChoices(tokens: Tokens): Value[] {
   return choices;
 }
 
-/** What follows LIKE. */
+/** Parses the pattern, and any ESCAPE, that follow LIKE. */
 export function parsePattern(tokens: Tokens): Pattern {
   const start = tokens.peek();
   const text = acceptString(tokens);

@@ -34,12 +34,12 @@ export class Parser {
     this.#tokens = new Tokens(text);
   }
 
-  /** Whether what has been parsed looks at the message at all. */
+  /** Whether the text parsed so far refers to any part of the message. */
   get namesSomething(): boolean {
     return this.#namesSomething;
   }
 
-  /** The whole text as a condition. A blank one is TRUE. */
+  /** Parses the whole text as a condition. Blank text is TRUE. */
   selector(): Expression {
     const start = this.#tokens.peek();
     if (start.kind === 'end') return literal(true);
@@ -48,7 +48,7 @@ export class Parser {
     return this.#condition(start, expression);
   }
 
-  /** The whole text as one value. */
+  /** Parses the whole text as one value. */
   value(): Expression {
     const expression = this.#sum();
     this.#end('write one value, such as payload.temp');

@@ -63,7 +63,7 @@ function isJsonObject(part: unknown): part is Record<string, unknown> {
   return typeof part === 'object' && part !== null && !Buffer.isBuffer(part);
 }
 
-/** Sees only what the body holds: never `length`, `constructor` or anything else inherited. */
+/** Reads only the body's own members: never `length`, `constructor` or anything else inherited. */
 function child(parent: unknown, key: string | number): unknown {
   if (Array.isArray(parent)) return typeof key === 'number' ? parent[key] : null;
   if (parent instanceof Map) return parent.get(mapKey(key));
@@ -78,7 +78,7 @@ export function partAt(payload: unknown, path: Path): unknown {
   return part ?? null;
 }
 
-/** A part of a body as a value. An object or an array has none. */
+/** Converts a part of a body to a value. An object or an array gives NULL. */
 export function scalarOf(part: unknown): Value {
   if (typeof part === 'number') return new Approximate(part);
   if (typeof part === 'string' || typeof part === 'boolean' || Buffer.isBuffer(part)) return part;

@@ -15,7 +15,7 @@ export { toNumber, type Value } from './value.ts';
 
 export interface Selector {
   readonly text: string;
-  /** It names no part of the message and is FALSE, so it can never select anything. */
+  /** Whether the selector names no part of the message and is FALSE, and so can never select. */
   readonly alwaysFalse: boolean;
   /** TRUE, FALSE, or `undefined` for unknown. */
   readonly evaluate: (candidate: Candidate) => boolean | undefined;
@@ -38,7 +38,7 @@ export const BLANK_MESSAGE: Message = {
 };
 
 /**
- * Compiles a condition. A blank one selects everything. Evaluating it never throws.
+ * Compiles a condition. A blank condition selects everything. Evaluation never throws.
  * @throws SelectorSyntaxError
  */
 export function compileSelector(text: string): Selector {

@@ -47,7 +47,7 @@ export class Tokens {
     if (!this.accept(symbol)) throw this.expected(symbol, fix);
   }
 
-  /** What was written from `start` to the last token taken, to quote in a message. */
+  /** The source text from `start` to the last token taken, to quote in an error. */
   textSince(start: Token): string {
     return excerpt(this.#source.slice(start.offset, this.#takenUpTo));
   }

@@ -3,7 +3,7 @@ export class Approximate {
   constructor(readonly value: number) {}
 }
 
-/** A signed 64-bit integer: a `number` whenever that is safe, so each has one form and `===` works. */
+/** A signed 64-bit integer. It is a `number` whenever that is safe, so `===` compares values. */
 export type Exact = number | bigint;
 
 export type Numeric = Exact | Approximate;

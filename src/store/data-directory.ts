@@ -13,11 +13,11 @@ import { isDiskFull } from './store-error.ts';
 import { createWitness } from './witness.ts';
 
 const STORE = 'store';
-/** A database being made. It is worth nothing until it has been renamed. */
+/** A database under construction. Until it is renamed, it can safely be deleted. */
 const UNFINISHED = 'store.new-';
-/** A finished database, about to take the place of the store. */
+/** A finished database that is about to replace the store. */
 const SUCCESSOR = 'store.next';
-/** Held during a repair or restore, when the store's own lock comes and goes with its directory. */
+/** Locked during a repair or restore, since the store's own lock is replaced with its directory. */
 const GUARD = 'store.lock';
 
 /** Where the store's files are, even if a power cut came as they were being replaced. */
@@ -43,7 +43,8 @@ export async function openDataDirectory(directory: string): Promise<Engine> {
 
   const engine = await openStore(Level, path);
   try {
-    // A repair takes the guard and then tries our lock, so one of us is sure to see the other.
+    // A repair takes the guard and then tries the store's lock, so one process always sees the
+    // other.
     if (existsSync(guard)) throw inUse(path);
     await removeUnfinished(directory);
     return engine;
@@ -54,8 +55,8 @@ export async function openDataDirectory(directory: string): Promise<Engine> {
 }
 
 /**
- * Does `work` while no other process can open the store, having finished what a power cut left.
- * @throws StoreRefusedError if one has it open
+ * Runs `work` with other processes locked out, after finishing any interrupted replacement.
+ * @throws StoreRefusedError if another process has the store open
  */
 export async function exclusively<Result>(
   directory: string,
@@ -74,8 +75,8 @@ export async function exclusively<Result>(
 }
 
 /**
- * Has `fill` make a database in an empty directory, and puts that in the store's place, deleting
- * the old one. A power cut at any point leaves one or the other. Call it {@link exclusively}.
+ * Has `fill` build a database in an empty directory, and replaces the store with that database. A
+ * power cut at any point leaves either the old store or the new. Call it {@link exclusively}.
  */
 export async function replaceStore<Result>(
   directory: string,
@@ -87,8 +88,9 @@ export async function replaceStore<Result>(
 }
 
 /**
- * LevelDB deletes stray tables once it has opened. If they are what filled the disk, it cannot get
- * that far. By then it has held the lock, so they are not another process's work in progress.
+ * LevelDB deletes stray tables after opening, but cannot open if they have filled the disk. A
+ * failed open has held the lock, so the strays are not another process's work and can be deleted
+ * here.
  */
 async function openStore(Level: typeof ClassicLevel, path: string): Promise<Engine> {
   const { unchecked, strays } = inspect(path);

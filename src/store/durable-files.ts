@@ -21,14 +21,14 @@ export async function writeSynced(path: string, content: string | Buffer): Promi
   }
 }
 
-/** Not by `recursive`, with which Node reports a full disk as a missing file. */
+/** Avoids mkdir's `recursive` option, with which Node reports a full disk as a missing file. */
 export async function ensureDirectory(path: string): Promise<void> {
   await mkdir(path, { mode: 0o700 }).catch((error: unknown) => {
     if (errorCode(error) !== 'EEXIST') throw error;
   });
 }
 
-/** Gives a file a second name, which takes no space. FAT has no links, so there it is copied. */
+/** Hard-links a file, which takes no space. On FAT, which has no links, the file is copied. */
 export async function linkOrCopy(from: string, to: string): Promise<void> {
   try {
     await link(from, to);

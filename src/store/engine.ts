@@ -6,7 +6,7 @@ export interface Range {
 
 export type Row = readonly [key: string, value: Buffer];
 
-/** A value to write, or nothing to delete the key. */
+/** A value to write, or undefined to delete the key. */
 export type Change = readonly [key: string, value: Buffer | undefined];
 
 export interface Space {
@@ -14,13 +14,13 @@ export interface Space {
   readonly freeBytes: number;
 }
 
-/** The disk, as far as the store needs it. */
+/** The key-value database under the store. */
 export interface Engine {
-  /** Blocks, so it is for single small records. */
+  /** Blocks the event loop, so use it only for single small records. */
   get(key: string): Buffer | undefined;
-  /** The first rows of a range, a few tens of kilobytes at most. None means the range is empty. */
+  /** The first rows of a range, a few tens of kilobytes at most. Empty only if the range is empty. */
   read(range: Range): Promise<Row[]>;
-  /** All or nothing, and synced when it resolves. After a rejection either may have happened. */
+  /** Atomic, and synced when it resolves. After a rejection the write may or may not have happened. */
   write(changes: readonly Change[]): Promise<void>;
   /** Gives the space of the range's deleted rows back to the file system. */
   compact(range: Range): Promise<void>;

@@ -19,8 +19,8 @@ export function refuseNewerFormat(version: number, what = 'the store'): void {
 }
 
 /**
- * Whether the file is intact. If it is not, the record inside the store decides the format.
- * @throws StoreRefusedError if it names a newer one
+ * Whether the FORMAT file is intact. If it is not, the identity record decides the format.
+ * @throws StoreRefusedError if the file names a newer format
  */
 export function checkFormatFile(path: string): boolean {
   const text = readWhole(path, FORMAT_FILE)?.toString('latin1') ?? '';

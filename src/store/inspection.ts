@@ -1,4 +1,4 @@
-/** Looks over a store's files without LevelDB, which hides some damage and then deletes the evidence. */
+/** Checks a store's files without LevelDB, which hides some damage and then deletes the evidence. */
 
 import { unlessMalformed } from './files/byte-reader.ts';
 import { type Entry, withoutTrailer } from './files/entry.ts';
@@ -13,7 +13,7 @@ import { checkFormatFile, FORMAT_FILE } from './format.ts';
 import { StoreDamagedError } from './store-error.ts';
 import { COMMIT_KEY, commitNumberIn, WITNESS_FILE } from './witness.ts';
 
-/** These grow without limit, and a start does not read them. */
+/** The keys under these prefixes grow without limit, so a start does not read them. */
 const BULK_PREFIXES = ['m/', 'retained/'];
 
 export interface Finding {
@@ -29,18 +29,18 @@ export function describeFinding({ file, problem }: Finding): string {
 interface Inspection {
   /** The tables that were not read. */
   readonly unchecked: ListedTable[];
-  /** Tables that are no part of the store: what an unfinished compaction left. */
+  /** Tables that the manifest does not list, left by an unfinished compaction. */
   readonly strays: string[];
 }
 
 interface Listing {
-  /** Absent unless it can be relied on. */
+  /** Absent if the manifest is damaged, or lists missing files. */
   readonly manifest: Manifest | undefined;
   readonly tableMissing: boolean;
   readonly findings: Finding[];
 }
 
-/** What the logs hold, and whether it carries on from the tables to the last commit witnessed. */
+/** The logs' entries, with a finding for any commit missing between the tables and the marker. */
 interface LogReading {
   readonly entries: Entry[];
   readonly lastCommit: number;
@@ -48,8 +48,8 @@ interface LogReading {
 }
 
 /**
- * The check before each opening. It reads the logs and the few tables that hold definitions, and so
- * takes no longer with a backlog.
+ * The check before each opening of a store. It reads only the logs and the few tables that hold
+ * definitions, so a backlog does not slow it.
  * @throws StoreDamagedError
  */
 export function inspect(path: string): Inspection {
@@ -74,7 +74,7 @@ export function inspect(path: string): Inspection {
   }
 }
 
-/** Checks the small files, and that those the manifest lists are there. */
+/** Checks the store's small files, and that every file in the manifest exists. */
 export function checkListing(snapshot: Snapshot, formatIntact: boolean): Listing {
   const findings: Finding[] = [];
   const note = (file: string, problem = 'is damaged or missing'): void => {
@@ -103,7 +103,7 @@ export function checkListing(snapshot: Snapshot, formatIntact: boolean): Listing
   const [first, ...others] = missing;
   if (first === undefined) return { manifest, tableMissing, findings };
 
-  // A manifest that has lost its end looks just the same, so it is not to be relied on.
+  // A truncated manifest would also list missing files, so this manifest cannot be trusted.
   const rest = others.length > 0 ? ` and ${others.length} more, which are` : ', which is';
   note(manifestName, `lists ${first}${rest} missing`);
   return { manifest: undefined, tableMissing, findings };

@@ -20,7 +20,7 @@ const READ_BYTES = 32 * 1024;
 /** Outside every range, so a seek to it ends an iterator. */
 const BEFORE_ALL_KEYS = '\0';
 
-/** Small throughout: every open table is mapped into memory, and we cache messages ourselves. */
+/** Kept small, since every open table is mapped into memory and the queues do their own caching. */
 const TUNING = {
   cacheSize: 512 * 1024,
   writeBufferSize: 2 * 1024 * 1024,
@@ -87,8 +87,8 @@ export class LevelEngine implements Engine {
   }
 
   /**
-   * A read keeps alive the rows and the tables that were there when it began, and LevelDB deletes
-   * spent tables only at the end of a compaction. So an empty one follows, once those reads are over.
+   * A read keeps alive the rows and tables that existed when it began, and LevelDB deletes obsolete
+   * tables only at the end of a compaction. So an empty compaction follows, once those reads end.
    */
   async compact({ from, to }: Range): Promise<void> {
     await Promise.allSettled(this.reads);

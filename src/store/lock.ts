@@ -1,4 +1,4 @@
-/** Node has no file locks. LevelDB's work across containers, and end with the process. */
+/** Node has no file locks. LevelDB's lock works across containers, and ends with the process. */
 
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
@@ -17,7 +17,7 @@ export function isLocked(error: unknown): boolean {
   return error instanceof Error && errorCode(error.cause) === 'LEVEL_LOCKED';
 }
 
-/** Holds an empty database open, for the sake of its lock, until the result is called. */
+/** Takes a lock by opening an empty database. Returns the function that releases the lock. */
 export async function holdLock(
   Level: typeof ClassicLevel,
   path: string,
@@ -29,7 +29,7 @@ export async function holdLock(
     await db.open();
   } catch (error) {
     if (isLocked(error)) throw inUse(path);
-    // A power cut may have left it in any state.
+    // A power cut may have left the lock's database in any state, so it is recreated.
     await remove();
     await ensureDirectory(path);
     await db.open();
@@ -40,7 +40,7 @@ export async function holdLock(
   };
 }
 
-/** Tries a database's lock. With these options LevelDB gives up before it reads any file. */
+/** Throws if a database is locked. With these options LevelDB gives up before reading any file. */
 export async function refuseIfOpen(Level: typeof ClassicLevel, path: string): Promise<void> {
   if (!existsSync(path)) return;
   const db = new Level(path, { createIfMissing: false, errorIfExists: true });

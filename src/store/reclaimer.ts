@@ -16,7 +16,7 @@ export class Reclaimer {
     this.store.put(PURGE_PREFIX + prefix, true);
   }
 
-  /** Deletes the keys starting with `prefix`, however many there are and whatever interrupts it. */
+  /** Deletes the keys starting with `prefix`. An interrupted purge resumes at the next start. */
   purge(prefix: string): void {
     this.markForPurge(prefix);
     this.add(`purge ${prefix}`, () => this.deleteAll(prefix));
@@ -39,7 +39,7 @@ export class Reclaimer {
     });
   }
 
-  /** Takes up the purges that the last run left. Call it before anything new is marked. */
+  /** Resumes the purges that the last run left. Call it before any new `markForPurge`. */
   async resume(): Promise<void> {
     for await (const page of this.store.scan(startingWith(PURGE_PREFIX))) {
       for (const [key, value] of page) {

@@ -1,6 +1,6 @@
 /**
- * Makes a sound database of what a survey found intact, in little space. LevelDB's own repair will
- * not do: it puts every table on level 0, where an old version of a key can hide the newest.
+ * Builds a sound database from the intact data that a scrub found, in little space. LevelDB's own
+ * repair will not do: it puts every table on level 0, where an old version can hide the newest.
  */
 
 import { join } from 'node:path';
@@ -12,14 +12,14 @@ import { CURRENT_FILE } from './files/snapshot.ts';
 import type { Progress, Survey, SurveyedTable } from './survey.ts';
 import { COMMIT_KEY } from './witness.ts';
 
-/** The deepest hold the most before LevelDB wants to compact them. */
+/** Deepest first, since deeper levels hold more before LevelDB wants to compact them. */
 const LEVELS = [6, 5, 4, 3, 2, 1];
 const BATCH_BYTES = 512 * 1024;
 
 /** The tables that a new database can take as they are, and the level of each. */
 export type Placement = ReadonlyMap<SurveyedTable, number>;
 
-/** The tables of a level may not overlap. One that fits on no level is left to be copied. */
+/** The tables of a level may not overlap. A table that fits on no level is copied key by key. */
 export function placeTables({ tables }: Survey): Placement {
   const placement = new Map<SurveyedTable, number>();
   const ends = new Map<number, Buffer>();
@@ -57,8 +57,8 @@ export async function linkTables(
 }
 
 /**
- * What the linked tables do not get right by themselves: each key that is in a log or an unplaced
- * table, and each that is in several tables, whose levels no longer say which is the newest.
+ * The changes to apply on top of the linked tables: each key that is in a log or an unplaced table,
+ * and each key that is in several tables, whose levels no longer show which version is newest.
  */
 export function* corrections(survey: Survey, placement: Placement): Generator<Change> {
   const placed = new Set<Source>(placement.keys());

@@ -11,7 +11,7 @@ export class StoreDamagedError extends Error {
   override readonly name = 'StoreDamagedError';
 }
 
-/** What calls on a store throw once it has failed or been closed. */
+/** Thrown by any call on a store that has failed or been closed. */
 export class StoreStoppedError extends ReasonError {
   constructor(
     why: string,
@@ -34,7 +34,7 @@ export function isDamage(error: unknown): boolean {
   });
 }
 
-/** Whether it came from LevelDB, and so may be how a damaged file shows itself. */
+/** Whether the error came from LevelDB, and so may be a sign of a damaged file. */
 export function isDiskError(error: unknown): boolean {
   return causes(error).some((cause) => errorCode(cause)?.startsWith('LEVEL_'));
 }

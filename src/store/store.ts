@@ -22,31 +22,31 @@ const identitySchema = v.object({ epoch: epochSchema, runs: v.number() });
 
 interface StoreOptions {
   /**
-   * What becomes of a record that fails its checksum. It is set aside and reads as absent, unless
-   * the owner can repair the files and would rather have the store stop.
+   * What to do when a record fails its checksum. `set-aside` moves the record and reads it as
+   * absent. `stop` fails the store, for an owner that can repair the files.
    */
   readonly onDamage: 'set-aside' | 'stop';
-  /** Whether to take up the purges that the last run left, as is usual. */
+  /** Whether to resume the purges that the last run left. Default true. */
   readonly purge?: boolean;
 }
 
-/** A row as read. Its value is `undefined` if it was damaged, in which case it is now set aside. */
+/** A decoded row. The value is `undefined` if the record was damaged and has been set aside. */
 type StoredRecord = readonly [key: string, value: unknown];
 
 /**
- * Checksummed CBOR records with one group-commit writer. A store is good until its first disk
- * error. It then stops for good, and its owner opens a new one and rebuilds from what is on disk.
+ * Checksummed CBOR records with one group-commit writer. The first disk error stops a store
+ * permanently. Its owner then opens a new store, and rebuilds its state from the disk.
  */
 export class Store {
-  /** Drawn when the store is made, so a reflashed device is told from its former self. */
+  /** A random id chosen when the store is created, so that peers can detect a reflashed device. */
   readonly epoch: string;
-  /** Drawn each time the store is opened, so copies of one store are told apart. */
+  /** A random id chosen each time the store is opened, so that peers can detect copies of a store. */
   readonly run: string;
   /** How many times the store has been opened, this time included. */
   readonly runs: number;
   /** Settles with the error that stopped the store, if one ever does. */
   readonly failed: Promise<unknown>;
-  /** For work that lives and dies with the store. An exception in a timer fails the store. */
+  /** Timers on this clock end when the store stops, and an exception in a timer fails the store. */
   readonly clock: SupervisedClock;
   readonly reclaimer = new Reclaimer(this);
 
@@ -107,7 +107,7 @@ export class Store {
     return Number(this.get(DAMAGE_COUNT_KEY) ?? 0);
   }
 
-  /** Draws the epoch that the store will have from the next time it is opened. */
+  /** Chooses a new epoch, which takes effect the next time that the store is opened. */
   renewEpoch(random: Random): Promise<void> {
     this.putIdentity(random.id(ID_BYTES));
     return this.synced();
@@ -160,7 +160,7 @@ export class Store {
     });
   }
 
-  /** One record, staged changes included. Blocks on the disk. */
+  /** Reads one record, including any staged change. Blocks on the disk. */
   get(key: string): unknown {
     const pending = this.writer.pending(key);
     if (pending !== undefined) return pending.value;
@@ -202,7 +202,7 @@ export class Store {
     }
   }
 
-  /** Stops the store because what is in memory can no longer be trusted to match the disk. */
+  /** Stops the store because the state in memory may no longer match the disk. */
   fail(cause: unknown): Error {
     if (this.stopError !== undefined) return this.stopError;
     this.reportFailure(cause);

@@ -1,6 +1,6 @@
 import type { Clock, Timer } from '../host/clock.ts';
 
-/** A clock whose timers all end together, and report what they throw instead of killing the process. */
+/** A clock whose timers can all be cancelled at once, and whose timers' errors go to `onError`. */
 export class SupervisedClock implements Clock {
   private readonly running = new Set<Timer>();
   private stopped = false;
@@ -40,7 +40,7 @@ export class SupervisedClock implements Clock {
     };
   }
 
-  /** Cancels every timer, and any that is set later. */
+  /** Cancels every timer, including timers that are set later. */
   stop(): void {
     this.stopped = true;
     for (const timer of this.running) timer.cancel();

@@ -11,28 +11,28 @@ import type { Testimony } from './witness.ts';
 
 const PAGE_BYTES = 64 * 1024;
 
-/** Told how long work is going, as often as there is news. */
+/** Receives the progress of a long task, at every step. */
 export type Progress = (task: string, done: number, total?: number) => void;
 
 export interface SurveyedTable extends Source {
   readonly number: number;
   readonly file: OpenFile;
   readonly intact: boolean;
-  /** With trailers, as a manifest lists them. */
+  /** The first and last keys with their trailers, as a manifest lists them. */
   readonly span: Span;
   readonly lastSequence: number;
 }
 
 /**
- * Every byte of a store, checked, and all that is intact in it. It takes no lock and writes
- * nothing, so it works beside a running broker and on a read-only card. As an {@link Engine} it
- * gives a dry run: writes succeed, and are forgotten.
+ * A check of every byte of a store, which gives access to the intact records. A scrub takes no lock
+ * and writes nothing, so it works beside a running broker and on a read-only card. As an {@link
+ * Engine} it gives a dry run: writes succeed, and are discarded.
  */
 export class Survey implements Engine {
   readonly findings: Finding[] = [];
-  /** Those with anything intact in them. */
+  /** The tables that have at least one intact entry. */
   readonly tables: SurveyedTable[] = [];
-  /** Whether any record may be gone, or an older version of one have come back. */
+  /** Whether any record may be lost, or may have reverted to an older version. */
   recordsLost = false;
   lastCommit = 0;
 
@@ -43,7 +43,7 @@ export class Survey implements Engine {
     private readonly snapshot: Snapshot,
   ) {}
 
-  /** Surveys the store at `path`, for the time that `use` takes. */
+  /** Scrubs the store at `path`, and keeps its files open until `use` settles. */
   static async during<Result>(
     path: string,
     progress: Progress,
@@ -108,7 +108,7 @@ export class Survey implements Engine {
     const { manifest, tableMissing, findings: listed } = checkListing(snapshot, formatIntact);
     findings.push(...listed);
 
-    // A table that a sound manifest leaves out is the debris of a compaction.
+    // A table that an intact manifest does not list is left over from a compaction.
     const numbers = manifest?.tables.map(({ number }) => number) ?? [...snapshot.tables.keys()];
     let tablesIntact = !tableMissing;
     for (const [index, number] of numbers.entries()) {
@@ -120,7 +120,7 @@ export class Survey implements Engine {
     const logs = readLogs(snapshot, manifest, this.tables);
     // Commits that are missing because a table is damaged are not the fault of a log.
     if (tablesIntact) findings.push(...logs.findings);
-    // Without the witness, nothing shows whether the log ends where it should.
+    // Without the commit marker, a truncated log cannot be detected.
     this.recordsLost = !tablesIntact || logs.findings.length > 0 || snapshot.witness === undefined;
     this.lastCommit = logs.lastCommit;
     const logged = sourceOf(logs.entries.sort(compareEntries));

@@ -6,9 +6,9 @@ import { TableFile } from './files/table-file.ts';
 import { StoreDamagedError } from './store-error.ts';
 
 /**
- * LevelDB can pass over a damaged part of a table without a word, which a reader would take for
- * messages that are gone. Checking every table at the start would take as long as the backlog, so
- * each is checked when a read first reaches it, and before the result of that read is used.
+ * LevelDB can silently skip a damaged part of a table, and a reader would conclude that the
+ * messages are gone. Checking every table at start-up would take longer with a backlog, so each
+ * table is checked when a read first reaches it, before the result of that read is used.
  */
 export class TableWatch {
   private unchecked: (Span & { name: string })[];
@@ -36,7 +36,7 @@ export class TableWatch {
   }
 
   private checkFile(name: string): void {
-    // A compaction may have replaced it since.
+    // A compaction may have deleted the table since the store was opened.
     const file = OpenFile.open(this.path, name);
     if (file === undefined) return;
     try {

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import { startingWith } from './engine.ts';
 import type { Store } from './store.ts';
 
-/** The records of one kind, by name. Changes join the commit being gathered, like any other. */
+/** The records of one kind, by name. Changes join the next commit, like any other. */
 export class Table<Value> {
   private readonly prefix: string;
 
@@ -29,7 +29,7 @@ export class Table<Value> {
     this.store.delete(this.prefix + name);
   }
 
-  /** The committed, undamaged records in order: all, or those under a `prefix` that ends in a slash. */
+  /** The committed, intact records in key order. A `prefix` must end in a slash. */
   async *entries(prefix = ''): AsyncGenerator<[name: string, value: Value]> {
     for await (const page of this.store.scan(startingWith(this.prefix + prefix))) {
       for (const [key, value] of page) {

@@ -8,12 +8,12 @@ import { readWhole } from './files/open-file.ts';
 import { decodeRecord, encodeRecord, isIntact } from './record.ts';
 
 export const WITNESS_FILE = 'WITNESS';
-/** Every commit numbers itself under this key. */
+/** Every commit writes its own number under this key. */
 export const COMMIT_KEY = 'commit';
 
-/** With these, a repair can say how much is lost, and the store stays the same store. */
+/** Copies of these records let a repair count the loss and keep the store's identity. */
 const COPIED_KEYS = ['identity', 'ledger'];
-/** It is made at its full size, so that writing to it never needs space or changes its length. */
+/** The file is created at full size, so that a write never needs space or changes its length. */
 const FILE_BYTES = 4096;
 const LENGTH_BYTES = 2;
 
@@ -22,16 +22,16 @@ const testimonySchema = v.object({
   records: v.array(v.tuple([v.string(), bytesSchema])),
 });
 
-/** The number of a commit that was synced, and some records as they stood after it. */
+/** The number of a synced commit, and copies of some records as of that commit. */
 export type Testimony = v.InferOutput<typeof testimonySchema>;
 
 export function commitNumberIn(record: Buffer | undefined): number {
   return record !== undefined && isIntact(COMMIT_KEY, record) ? Number(decodeRecord(record)) : 0;
 }
 
-/** Nothing if the file is missing or damaged. */
+/** Returns undefined if the file is missing or damaged. */
 export function readWitness(path: string): Testimony | undefined {
-  // A reading that overlaps a running broker's write can be torn. Two in a row are not.
+  // A read that overlaps a running broker's write can be torn, so a bad read is tried once more.
   return parse(readWhole(path, WITNESS_FILE)) ?? parse(readWhole(path, WITNESS_FILE));
 }
 
@@ -41,9 +41,10 @@ export async function createWitness(path: string): Promise<void> {
 }
 
 /**
- * A log that has been cut short looks like one that a power cut ended. The witness tells them apart
- * by naming the last commit. It is written after the commit's sync and is never synced itself, so
- * it costs one write to the page cache, and may fall behind the log but never gets ahead of it.
+ * Records the last commit's number outside LevelDB. Without it, a log that has lost synced commits
+ * looks like a log that a power cut ended. The marker is written after each commit's sync and is
+ * never synced itself, so it costs one write to the page cache, and may lag the log but never
+ * leads.
  */
 export class Witness {
   private readonly descriptor: number;
@@ -53,7 +54,7 @@ export class Witness {
 
   constructor(path: string, get: (key: string) => Buffer | undefined) {
     this.commit = commitNumberIn(get(COMMIT_KEY));
-    // Where the store's record is damaged or gone, the copy from the last run is all there is.
+    // If the store's record is damaged or missing, the marker keeps its copy from the last run.
     this.records = new Map(readWitness(path)?.records);
     for (const key of COPIED_KEYS) {
       const record = get(key);
@@ -62,7 +63,7 @@ export class Witness {
     this.descriptor = openSync(join(path, WITNESS_FILE), constants.O_WRONLY);
   }
 
-  /** What the next commit is to put under {@link COMMIT_KEY}. */
+  /** The record that the next commit must put under {@link COMMIT_KEY}. */
   nextNumber(): Buffer {
     return encodeRecord(COMMIT_KEY, this.commit + 1);
   }

@@ -2,22 +2,22 @@ import { type Clock, Deadline } from '../host/clock.ts';
 import type { Change, Engine } from './engine.ts';
 import { encodeRecord } from './record.ts';
 
-/** Something that changes in memory many times between commits and is written once. */
+/** State that changes in memory many times between commits, and is written once per commit. */
 export interface Participant {
-  /** Called as a commit is gathered, to `put` and `delete` whatever has changed. */
+  /** Called as a commit is gathered, to `put` and `delete` the changed records. */
   flush(): void;
   /** Called once that commit is on disk. */
   committed?(): void;
 }
 
-/** How long a change waits for company when nobody is waiting for it. */
+/** How long a change that nobody is waiting for may wait to share a commit. */
 export const UNHURRIED_MS = 500;
 
 /** Producers are held back when this much is waiting for a commit. */
 const CONGESTED_BYTES = 1024 * 1024;
 
 /**
- * The one group-commit loop. Everything staged in one turn of the event loop goes to disk in one
+ * The one group-commit loop. Everything staged in one tick of the event loop goes to disk in one
  * atomic, synced write, and only then are those waiting for it told. One write is in flight at a
  * time, and none follows a failed one: LevelDB would report it synced and then lose it.
  */
@@ -31,7 +31,7 @@ export class Writer {
   private readonly holders = new Set<object>();
   private stagedBytes = 0;
   private commitWindowMs = 0;
-  /** The shortest delay asked for since the last commit. A longer one need not read the clock. */
+  /** The shortest delay requested since the last commit. Longer requests skip reading the clock. */
   private shortestDelayMs = Infinity;
   private gathering = false;
   private overdue = false;
@@ -58,8 +58,8 @@ export class Writer {
   }
 
   /**
-   * No commit starts while anyone holds it, so producers soon find the writer congested and stop.
-   * A holder must be able to finish without a commit.
+   * No commit starts while any holder holds the writer, so producers soon find it congested and
+   * stop. A holder must be able to finish without a commit.
    */
   hold(holder: object, held: boolean): void {
     if (held) this.holders.add(holder);
@@ -72,20 +72,20 @@ export class Writer {
     if (!this.gathering) this.commitWithin(delayMs);
   }
 
-  /** What `key` will hold once everything staged is written, if that is a change. */
+  /** The staged or in-flight value of `key`, or undefined if the key has no unwritten change. */
   pending(key: string): { value: unknown } | undefined {
     if (this.staged.has(key)) return { value: this.staged.get(key) };
     return this.inFlight?.has(key) ? { value: this.inFlight.get(key) } : undefined;
   }
 
-  /** Has `participant` flushed by a commit that starts within `delayMs`. */
+  /** Has `flushable` flushed by a commit that starts within `delayMs`. */
   stage(participant: Participant, delayMs: number, bytes = 0): void {
     this.participants.add(participant);
     this.stagedBytes += bytes;
     this.commitWithin(this.congested ? 0 : delayMs);
   }
 
-  /** Has `hook` flushed by every commit, without ever causing one. */
+  /** Has `hook` flushed by every commit. A hook never causes a commit. */
   addCommitHook(hook: Participant): void {
     this.commitHooks.push(hook);
   }

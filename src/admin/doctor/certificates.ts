@@ -7,11 +7,11 @@ import { type Finding, ok, problem } from './finding.ts';
 
 const CHECK = 'certificate';
 const NOTICE_MS = 30 * 86_400_000;
-/** One that is issued for days is not overdue on its first. */
+/** Warns only in this last part of a lifetime, so that a short-lived certificate is not always due. */
 const NOTICE_FRACTION = 1 / 5;
 const PEM = /-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g;
 
-/** The files of listeners and upstreams. One that several of them share is reported once. */
+/** Checks the certificates of listeners and upstreams. A shared file is reported once. */
 export function checkCertificates(
   users: readonly { readonly tls?: ClientTls | undefined }[],
   now: number,
@@ -42,7 +42,7 @@ function checkFiles({ certFile, keyFile, caFile }: ClientTls, now: number): Find
     }
     const chain = certFile === undefined ? [] : checkEach(certFile, now);
     const authorities = caFile === undefined ? [] : checkEach(caFile, now);
-    // A bundle often keeps authorities that have lapsed, and one that has not is enough.
+    // A bundle often keeps expired authorities, and one valid authority is enough.
     const sound = authorities.find(({ level }) => level === 'ok');
     return [...chain, ...(sound === undefined ? authorities : [sound])];
   } catch (error) {

@@ -18,7 +18,7 @@ export async function checkClock(directory: string, now: number): Promise<Findin
   return problem('clock', text, FIX);
 }
 
-/** What cannot be read is for the disk's check to report. */
+/** Ignores unreadable entries, which the disk check reports. */
 async function lastWrittenAt(directory: string): Promise<number> {
   let latest = 0;
   for (const name of await readdir(directory).catch(() => [])) {

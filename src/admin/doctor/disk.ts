@@ -74,7 +74,7 @@ async function timeSyncs(directory: string): Promise<number[]> {
   const path = join(directory, `doctor-${randomUUID()}`);
   const file = await open(path, 'wx', 0o600);
   try {
-    // At once, so that nothing is left if we are interrupted.
+    // The open file is unlinked at once, so that an interruption leaves nothing behind.
     await rm(path);
     const timesMs: number[] = [];
     while (timesMs.length < SYNCS) {

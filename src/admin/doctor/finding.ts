@@ -4,7 +4,7 @@ import { printable } from '../../message/printable.ts';
 export const LEVELS = ['ok', 'note', 'problem'] as const;
 
 export interface Finding {
-  /** What was looked at, such as `disk` or `upstream hub`. */
+  /** The subject of the check, such as `disk` or `upstream hub`. */
   readonly check: string;
   /** A note is worth knowing, but nothing is wrong. */
   readonly level: (typeof LEVELS)[number];
@@ -24,7 +24,7 @@ export function problem(check: string, cause: unknown, fix: string): Finding {
   return { check, level: 'problem', text: describeError(cause), fix };
 }
 
-/** For work that cannot be cancelled, as a sync or a name lookup cannot: it is left behind. */
+/** A timeout for work that cannot be cancelled, such as a sync. Late work is left running. */
 export async function within<Result>(ms: number, work: Promise<Result>): Promise<Result> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_, reject) => {

@@ -1,5 +1,5 @@
 /**
- * Asks an upstream whether it would let us in, and leaves before it records anything. The links'
+ * Tests a login to an upstream, and disconnects before the upstream records anything. The channels'
  * own logins will not do: they need the store, and they resume or replace a session.
  */
 
@@ -23,13 +23,13 @@ const MAX_ANSWER_BYTES = 64 * 1024;
 interface Attempt {
   readonly socket: Duplex;
   readonly settings: UpstreamSettings;
-  /** This broker's. */
+  /** This broker's name. */
   readonly name: string;
   readonly credentials: Credentials;
   readonly mqttVersion: 4 | 5;
 }
 
-/** The upstream understood, and said no. */
+/** The upstream speaks the protocol, but refused the login. */
 export class LoginRefused extends Error {
   override readonly name = 'LoginRefused';
 }
@@ -57,7 +57,7 @@ async function logInToHub({ socket, settings, name, credentials }: Attempt): Pro
   throw new LoginRefused(frame[1]);
 }
 
-/** Under a client id of its own, since a login under the broker's would disturb its session. */
+/** Uses a separate client id, since a login under the broker's id would disturb its session. */
 async function logInByMqtt(attempt: Attempt): Promise<void> {
   const { socket, settings, name, credentials, mqttVersion: version } = attempt;
   const { user, password } = credentials;
@@ -103,7 +103,7 @@ async function logInByAmqp(attempt: Attempt): Promise<void> {
   if (outcome.code !== 'ok') throw new LoginRefused(`the login failed (${outcome.code})`);
 }
 
-/** Feeds `reader` until `next` has something. */
+/** Feeds the socket's data to `reader` until `next` returns a value. */
 async function answer<Answer>(
   socket: Duplex,
   reader: { push(chunk: Buffer): void },

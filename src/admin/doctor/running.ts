@@ -15,7 +15,7 @@ export interface ExaminedSettings {
   readonly upstreams: readonly UpstreamSettings[];
 }
 
-/** What a running broker knows of itself. Nothing is dialled, so no link is disturbed. */
+/** The findings for a running broker, from its status. Nothing is dialled, so no link is disturbed. */
 export function examineRunning(status: Status, settings: ExaminedSettings, now: number): Finding[] {
   const findings = [
     ok('broker', `${status.name} is running, as process ${status.pid}`),

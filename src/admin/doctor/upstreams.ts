@@ -13,7 +13,7 @@ const CREDENTIALS = "Check this broker's name, user, password and certificate wi
 const ADDRESS = "Check the URL's scheme and port, and the files that the upstream's settings name.";
 
 interface Visit {
-  /** This broker's. */
+  /** This broker's name. */
   readonly name: string;
   readonly settings: UpstreamSettings;
   readonly endpoint: Endpoint;
@@ -41,7 +41,7 @@ export async function checkEndpoint(visit: Visit): Promise<Finding[]> {
   }
 }
 
-/** Resolves to what there is to say about the upstream's certificate. */
+/** Resolves to the findings about the upstream's certificate. */
 async function logIn(visit: Visit, mqttVersion: 4 | 5): Promise<Finding[]> {
   const { name, settings, endpoint, timeoutMs } = visit;
   const credentials = credentialsFor(endpoint, settings);

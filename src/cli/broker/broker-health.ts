@@ -8,7 +8,7 @@ import { writeSynced } from '../../store/durable-files.ts';
 
 const PROBE_FILE = 'probe';
 
-/** What the watchdog asks of a broker, from before it has started. */
+/** The watchdog's health check of a broker. It also works before the broker has started. */
 export class BrokerHealth implements Patient {
   broker: Broker | undefined;
 
@@ -22,7 +22,7 @@ export class BrokerHealth implements Patient {
     return this.openManager() === undefined;
   }
 
-  /** It waits as an acknowledgement would, so an idle broker still writes nothing. */
+  /** Waits for a sync as an acknowledgement would, so an idle broker still writes nothing. */
   probe(): Promise<void> {
     return this.openManager()?.synced() ?? this.probeWithoutStore();
   }

@@ -5,7 +5,7 @@ import { loadSettings } from '../../config/load.ts';
 import type { Settings } from '../../config/settings.ts';
 import { errorCode } from '../../host/errors.ts';
 
-/** `holdfast check FILE`: all that `run` would find wrong before it opens the store. */
+/** `holdfast check FILE`: runs the checks that `run` makes before it opens the store. */
 export function checkCommand(file: string, flags: Record<string, unknown>): void {
   const settings = loadSettings({ ...flags, config: file }, process.env);
   const listeners = settleAccess(settings);
@@ -21,7 +21,7 @@ export function checkCommand(file: string, flags: Record<string, unknown>): void
   process.stdout.write(`${file} is valid: ${counts.join(', ')}\n`);
 }
 
-/** A running broker only retries when these are missing, since they may yet be delivered. */
+/** A running broker merely retries when these files are missing, since they may arrive later. */
 function checkUpstreamFiles({ upstreams }: Settings): void {
   for (const { name, password, tls } of upstreams) {
     const passwordFile = password !== undefined && 'file' in password ? password.file : undefined;

@@ -18,7 +18,7 @@ class Client {
   constructor(port: number, clientId: string, onPacket: (packet: Packet) => void) {
     const reader = new PacketReader({ maxPacketBytes: 64 * 1024, serverVersion: MQTT_311 });
     this.socket = connect({ port, host: '127.0.0.1', noDelay: true });
-    // Its broker is about to be killed.
+    // The demo kills the broker on purpose, so socket errors are expected.
     this.socket.on('error', () => undefined);
     this.socket.on('data', (chunk) => {
       reader.push(chunk);

@@ -130,7 +130,7 @@ class Demo {
     }
   }
 
-  /** Gives up in the end, and leaves it to the counts to show what did not happen. */
+  /** Waits for `condition`. A timeout is not an error here: the final counts show what went wrong. */
   private async until(condition: () => boolean | Promise<boolean>): Promise<void> {
     const end = performance.now() + PATIENCE_MS;
     while (!(await condition()) && performance.now() < end) {

@@ -58,7 +58,7 @@ export async function stay(
   }
 }
 
-/** An order for a queue that the gateway does not have, which it can only dead-letter. */
+/** Sends a message to a queue that the gateway lacks, so that the console shows a dead letter. */
 async function sendDeadLetter(hubUrl: string): Promise<void> {
   const response = await fetch(
     `${hubUrl}/ibmmq/rest/v2/messaging/qmgr/gateway/queue/VALVES/message`,

@@ -32,7 +32,7 @@ export function readFlags<Output>(schema: v.GenericSchema<unknown, Output>, flag
   throw new UsageError(`--${flag}: ${message}`);
 }
 
-/** @throws UsageError, with or without a broker to ask */
+/** @throws UsageError, before any broker is contacted */
 export function checkSelector(selector: string | undefined): void {
   try {
     if (selector !== undefined) compileSelector(selector);
@@ -41,7 +41,7 @@ export function checkSelector(selector: string | undefined): void {
   }
 }
 
-/** Runs `task` as the broker's operator. A failure is told with its reason code. */
+/** Runs `task` as the broker's operator. An MQI failure is reported with its reason code. */
 export async function withConnection(
   flags: Flags,
   task: (connection: Connection) => Promise<void>,

@@ -14,7 +14,7 @@ export async function controlCommand(
   process.stdout.write(`${flags.json ? JSON.stringify(reply.data, null, 2) : reply.text}\n`);
 }
 
-/** After a change to files that a broker reads. It is no error if none is running. */
+/** Reloads the broker after a change to its files. It is not an error if no broker is running. */
 export async function reloadIfRunning(flags: Record<string, unknown>): Promise<void> {
   try {
     await controlCommand({ command: 'reload' }, flags);

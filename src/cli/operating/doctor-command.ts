@@ -44,7 +44,7 @@ export async function doctorCommand(flags: Flags): Promise<void> {
   const findings = await examine(flags, seconds * 1000);
   const healthy = findings.every(({ level }) => level !== 'problem');
   const text = flags.json ? JSON.stringify({ healthy, findings }, null, 2) : findingsText(findings);
-  // A check that was given up on may still be holding the process.
+  // Exits explicitly, since a check that timed out may still be keeping the process alive.
   process.stdout.write(`${text}\n`, () => process.exit(healthy ? 0 : 1));
 }
 
@@ -65,7 +65,7 @@ async function examine(flags: Flags, timeoutMs: number): Promise<Finding[]> {
   const machine = [...(await checkDisk(directory, timeoutMs)), clock];
   const running = await askRunning(directory, timeoutMs);
   if (running !== undefined) {
-    // Without a file, these settings are only the defaults, and not what the broker was given.
+    // Without a file, these settings are only the defaults, and may not be the running broker's.
     return [...machine, ...(config === undefined ? [] : [finding]), ...running];
   }
   const stopped = note('broker', 'it is not running, so alarms and MQSC channels were not checked');

@@ -41,7 +41,7 @@ function draw(text: string): void {
   process.stdout.write(isTTY ? screenful(text, columns || 80, rows || 24) : `${text}\n\n`);
 }
 
-/** Never more than fits: a screen that scrolls cannot be redrawn in place. */
+/** Cuts the text to fit the screen, since a screen that scrolls cannot be redrawn in place. */
 export function screenful(text: string, columns: number, rows: number): string {
   const piece = new RegExp(`.{1,${columns}}`, 'gu');
   const lines = text.split('\n').flatMap((line) => line.match(piece) ?? ['']);

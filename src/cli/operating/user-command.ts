@@ -16,7 +16,7 @@ type Input = Readable & { readonly isTTY?: boolean };
 
 interface UserOptions {
   readonly usersFile: string;
-  /** Its users are listed, but the file is never changed. */
+  /** This file's users are listed, but the file is never changed. */
   readonly mosquittoPasswordFile?: string | undefined;
   /** Standard input and output, unless given. */
   readonly input?: Input;
@@ -88,7 +88,7 @@ async function readPiped(input: AsyncIterable<Buffer>): Promise<Buffer> {
   return Buffer.from(line, 'latin1');
 }
 
-/** Readline turns the terminal's echo off to do its own, and that is sent nowhere. */
+/** Hides the typing: readline turns off the terminal's echo, and its own echo is discarded. */
 async function askTwice(input: Input): Promise<Buffer> {
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
   const terminal = createInterface({ input, output: nowhere, terminal: true, historySize: 0 });

@@ -62,7 +62,7 @@ export async function importCommand(directories: string[], flags: ImportFlags): 
   }
 }
 
-/** Root could read a key that the broker cannot, and the broker would then never start. */
+/** Checks as the broker's user, since root can read keys that the broker cannot. */
 function checkAsBroker(file: string, dataDirectory: string): void {
   const { command, args } = selfCommand();
   const { uid, gid } = statSync(dataDirectory);

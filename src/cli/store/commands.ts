@@ -4,7 +4,7 @@ type Flags = Record<string, unknown>;
 
 const actions = (): Promise<typeof import('./actions.ts')> => import('./actions.ts');
 
-/** `holdfast store …`. `located` adds the flags that find a data directory. */
+/** Adds `holdfast store` and its subcommands. */
 export function addStoreCommands(program: Command, located: (command: Command) => Command): void {
   const store = program.command('store').description("check, repair and copy a broker's store");
 

@@ -30,7 +30,7 @@ export interface StoreStatus {
 /** received + copies = delivered + queued + all that were dropped. */
 export type MessageCounts = Readonly<Omit<Totals, 'temporary'> & { queued: number }>;
 
-/** What an operator can see and change, and what the broker does on an operator's behalf. */
+/** The manager's view for operators' commands, and for services that act on their behalf. */
 export class Administration {
   readonly objects: Pick<Objects, 'list' | 'find' | 'define' | 'delete' | 'setAttributes'>;
   readonly definitions: Pick<Registry, 'list' | 'find' | 'sourceOf' | 'isBuiltIn' | 'onChange'>;
@@ -83,7 +83,7 @@ export class Administration {
     };
   }
 
-  /** The queue of MQSC commands from administrators elsewhere, made if there is none. */
+  /** The queue on which remote administrators' MQSC commands arrive. Created on first use. */
   commandQueue(): Queue {
     return this.parts.queues.ensure(COMMAND_QUEUE);
   }
@@ -92,7 +92,7 @@ export class Administration {
     return this.parts.backlog.capacity.limitsOf(queue);
   }
 
-  /** Drops every message that is not in a consumer's hands, and says how many that was. */
+  /** Drops every message that no consumer has claimed, and returns how many were dropped. */
   async clear(queue: Queue): Promise<number> {
     const { store } = this.parts;
     let left = queue.depth;

@@ -11,7 +11,7 @@ export class Consumers {
   readonly subscribers: Omit<Subscribers, 'load' | 'index'>;
   readonly retained: Pick<RetainedDelivery, 'sendTo'>;
   readonly dynamicQueues: DynamicQueues;
-  /** For a message that a consumer rejects. */
+  /** Dead-letters a message that a consumer rejects. */
   readonly rejects: Pick<Dispatcher, 'deadLetter' | 'deadLetters'>;
 
   constructor(parts: Parts) {

@@ -9,16 +9,16 @@ const PREVIEW_BYTES = 100;
 const LONGEST_TEXT = 256;
 const MAX_FAILURES_LISTED = 20;
 
-/** All that is given must hold. An empty choice takes every dead letter. */
+/** Selects the dead letters that match every field given. An empty choice selects them all. */
 interface DeadLetterChoice {
-  /** In hex. */
+  /** The message id, in hex. */
   readonly id?: string | undefined;
   readonly reason?: number | undefined;
   /** A queue, `QUEUE@MANAGER` or a topic. A `*` at the end stands for the rest. */
   readonly destination?: string | undefined;
 }
 
-/** Its texts are cut short. A message that was put on the queue without a header has no reason. */
+/** A summary with long texts cut short. A message without a dead-letter header has no reason. */
 interface DeadLetter {
   readonly id: string;
   readonly reason: string | undefined;
@@ -37,7 +37,7 @@ export interface DeadLetterListing {
   readonly queue: string;
   readonly depth: number;
   readonly letters: DeadLetter[];
-  /** Whether others match as well. */
+  /** Whether more dead letters match than are listed. */
   readonly more: boolean;
 }
 
@@ -46,11 +46,11 @@ export interface RetryResult {
   readonly failed: number;
   /** How many failed for each reason. */
   readonly reasons: Record<string, number>;
-  /** The first few that failed. */
+  /** Details of the first few failures. */
   readonly failures: { id: string; destination: string; reason: string; detail: string }[];
 }
 
-/** Whether `name` is `pattern`, or begins as it does if that ends in `*`. */
+/** Whether `name` equals `pattern`. A final `*` in the pattern matches any ending. */
 export function fitsPattern(pattern: string, name: string): boolean {
   return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
 }
@@ -73,7 +73,7 @@ export class DeadLetters {
     return { queue: name, depth, letters: letters.slice(0, limit), more: letters.length > limit };
   }
 
-  /** Sends each where it was bound. One that still cannot go stays as it was. */
+  /** Sends each chosen letter to its original destination. A letter that is refused stays. */
   async retry(choice: DeadLetterChoice): Promise<RetryResult> {
     const reasons: RetryResult['reasons'] = {};
     const failures: RetryResult['failures'] = [];
@@ -98,7 +98,7 @@ export class DeadLetters {
     return { retried, failed, reasons, failures };
   }
 
-  /** Returns how many there were. They are counted as discarded. */
+  /** Removes the chosen letters, counting them as discarded, and returns how many there were. */
   async discard(choice: DeadLetterChoice): Promise<number> {
     let discarded = 0;
     await this.visitChosen(choice, (_message, cursor) => {
@@ -109,7 +109,7 @@ export class DeadLetters {
     return discarded;
   }
 
-  /** Leaves out what arrives meanwhile, which could be a letter that has just been retried. */
+  /** Skips messages that arrive during the walk, since a retried letter may come straight back. */
   private async visitChosen(
     choice: DeadLetterChoice,
     visit: (message: Message, cursor: Cursor) => 'continue' | 'stop',

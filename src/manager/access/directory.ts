@@ -6,7 +6,7 @@ import type { Parts } from '../parts.ts';
 import { nameForRules } from '../putting/addressing.ts';
 import type { Queue } from '../queue/queue.ts';
 
-/** Looks up what names stand for. It changes nothing, so every user of the manager has it. */
+/** Looks up queues, topics and attributes. It is read-only, so every view of the manager has it. */
 export class Directory {
   readonly topics: Pick<TopicObjects, 'attribute' | 'fullTopic'>;
 
@@ -39,7 +39,7 @@ export class Directory {
     return this.parts.resolver.leadsTo(address, queue);
   }
 
-  /** The name that access rules know an address by. */
+  /** The name under which access rules match an address. */
   nameForRules(address: QueueAddress): string {
     return nameForRules(address, this.parts.resolver);
   }

@@ -35,7 +35,8 @@ export class Producers {
   }
 
   /**
-   * Lets a producer know at once that every put to an address would fail. Each is still checked.
+   * Checks an address, so that a producer learns at once if every put to it would fail. Each put is
+   * still checked.
    * @throws ReasonError
    */
   open(address: QueueAddress, producer: Producer): Resolution {

@@ -5,14 +5,14 @@ import type { Store } from '../../store/store.ts';
 import { Table } from '../../store/table.ts';
 
 const MAX_ALARMS = 100;
-/** The keys of alarms about other brokers, of which a fleet can raise any number. */
+/** Matches the keys of alarms about other brokers. A fleet can raise any number of these. */
 const ABOUT_A_PEER = /^(replaced|rolled-back|twins|downlink) /;
 
 const alarmSchema = v.object({ text: v.string(), raisedAt: v.number() });
 
 type Alarm = v.InferOutput<typeof alarmSchema>;
 
-/** Things that happened while nobody was looking. Each stays up, across restarts, until cleared. */
+/** Problems that an operator must see. An alarm stays raised, across restarts, until cleared. */
 export class Alarms {
   private readonly raised = new Map<string, Alarm>();
   private readonly table: Table<Alarm>;
@@ -35,8 +35,8 @@ export class Alarms {
   }
 
   /**
-   * Raises an alarm, in place of any with the same key. With too many up it is only logged, unless
-   * it is about this broker's own store and one about a peer can make way.
+   * Raises an alarm, replacing any with the same key. At the limit a new alarm is only logged,
+   * unless it concerns this broker's own store and can displace an alarm about a peer.
    */
   raise(key: string, text: string): void {
     if (this.raised.get(key)?.text === text) return;
@@ -47,7 +47,7 @@ export class Alarms {
     this.table.put(key, alarm);
   }
 
-  /** Returns how many there were. */
+  /** Clears every alarm, and returns how many there were. */
   clear(): number {
     const { size } = this.raised;
     for (const key of this.raised.keys()) this.table.delete(key);

@@ -6,10 +6,10 @@ import type { DropReason } from './ledger.ts';
 const INTERVAL_MS = 10_000;
 const MAX_LINES = 10;
 
-/** These are what the operator or the client asked for, and only counted. */
+/** Drops that the operator or the client asked for. They are counted but not logged. */
 const ROUTINE: readonly DropReason[] = ['superseded'];
 
-/** Logs dropped messages: the first at once, then a summary every ten seconds while it goes on. */
+/** Logs the first dropped message at once, then a summary every ten seconds while drops continue. */
 export class DropLog {
   private readonly pending = new Map<string, { queue: string; reason: string; count: number }>();
   private readonly deadline: Deadline;

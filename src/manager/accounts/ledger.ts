@@ -4,37 +4,37 @@ import type { Reason } from '../../message/reason.ts';
 import type { Store } from '../../store/store.ts';
 import type { Participant } from '../../store/writer.ts';
 
-/** Every way in which a message that was taken in can end without being delivered. */
+/** Every way in which a received message can end without being delivered. */
 export type DropReason =
-  /** Nothing subscribes to its topic, and no route covers it. */
+  /** No subscription or route matches the topic. */
   | 'noRoute'
-  /** Every subscription and route on its topic had a selector that passed it over. */
+  /** The selector of every matching subscription and route rejected the message. */
   | 'filtered'
   | 'unchanged'
   | 'deadband'
   | 'interval'
-  /** A newer value for its topic took its place on the queue. */
+  /** A newer value for the same topic replaced the message on its queue. */
   | 'superseded'
   | 'expired'
-  /** It gave way to newer or more urgent messages when a limit was reached. */
+  /** A limit was reached, and the message was dropped for newer or more urgent messages. */
   | 'evicted'
-  /** Its queue was full, and it was QoS 0 or the queue was a temporary one. */
+  /** The queue was full, and either the message was QoS 0 or the queue was temporary. */
   | 'full'
-  /** Its queue went away with the session that owned it. */
+  /** The queue was deleted along with the session that owned it. */
   | 'sessionEnded'
-  /** It was larger than its subscriber accepts. */
+  /** The message was larger than its subscriber accepts. */
   | 'tooLarge'
-  /** Its subscriber answered that it would not take it, or it came from an upstream malformed. */
+  /** The subscriber refused the message, or an upstream sent it malformed. */
   | 'rejected'
-  /** It came back to a broker that had already forwarded it. */
+  /** The message came back to a broker that had already forwarded it. */
   | 'loop'
-  /** An operator cleared or deleted its queue. */
+  /** An operator cleared or deleted the queue. */
   | 'purged'
-  /** It could not be delivered, and its sender, a rule or an operator chose not to keep it. */
+  /** The message was undeliverable, and its sender, a rule or an operator chose not to keep it. */
   | 'discarded'
   | 'damaged';
 
-/** How a message leaves a queue. One that is `moved` carries on in another. */
+/** How a message leaves a queue. A `moved` message continues on another queue. */
 export type Outcome = 'delivered' | 'moved' | DropReason;
 
 export type Counts = Record<string, number>;
@@ -52,7 +52,7 @@ export const totalsSchema = v.object({
   copies: v.number(),
   delivered: v.number(),
   dropped: countsSchema,
-  /** Turned away, and so no part of the sum. */
+  /** Refused messages were never received, so they are outside the ledger's equation. */
   refused: countsSchema,
   /** How many messages were on temporary queues, which a restart loses. */
   temporary: v.number(),
@@ -64,12 +64,12 @@ export function emptyTotals(): Totals {
   return { received: 0, copies: 0, delivered: 0, dropped: {}, refused: {}, temporary: 0 };
 }
 
-/** Counts that nothing else has caused to be written wait this long: flash wears out. */
+/** Changed counts wait this long for another commit to carry them, to spare the flash. */
 const SAVE_WITHIN_MS = 60_000;
 
 /**
- * The broker's accounts: received + copies = delivered + queued + dropped. They ride in every
- * commit, so they add up after a crash as well.
+ * The broker's accounts: received + copies = delivered + queued + dropped. The totals are written
+ * in every commit, so they add up after a crash as well.
  */
 export class Ledger implements Participant {
   readonly totals: Totals;
@@ -88,7 +88,7 @@ export class Ledger implements Participant {
     this.changed();
   }
 
-  /** For a message that is taken in and reaches no queue. */
+  /** Counts a message that is received but reaches no queue. */
   droppedOnArrival(reason: DropReason): void {
     this.received();
     this.settle(reason);
@@ -109,7 +109,7 @@ export class Ledger implements Participant {
     this.changed();
   }
 
-  /** Has a further set of counts written under `key` whenever these next are. */
+  /** Writes `counts` under `key` the next time that the totals are written. */
   alsoSave(key: string, counts: Counts): void {
     this.others.set(key, counts);
   }

@@ -6,7 +6,7 @@ import { sizeOf } from '../../message/size.ts';
 
 export const MAX_TOPICS = 1000;
 export const MAX_RECENT = 500;
-/** Of a body, and again of its headers. */
+/** The most that a sample keeps of a body, and separately of the headers. */
 export const MAX_KEPT_BYTES = 4096;
 
 const LONGEST_TOPIC = 512;
@@ -14,11 +14,11 @@ const SAMPLES_PER_TICK = 200;
 const COUNTED_PER_TICK = 10_000;
 const LONGEST_STRIDE = 32;
 const RATE_HORIZON_MS = 10_000;
-/** In a full table, a topic this long silent makes way. */
+/** When the table of topics is full, a topic that has been silent this long is removed. */
 const FORGOTTEN_AFTER_MS = 20_000;
 
 export interface Sample {
-  /** A copy, cut short if it was long. */
+  /** A copy of the message, truncated if it was long. */
   readonly message: Message;
   /** The length of the whole body. */
   readonly bytes: number;
@@ -29,24 +29,24 @@ export interface Sample {
 export interface TopicTraffic {
   count: number;
   last: Sample;
-  /** As of the last tick. */
+  /** The rate at the end of the last interval. */
   perSecond: number;
   sinceTick: number;
-  /** The count, with older messages weighing less. */
+  /** The message count with exponential decay, so that older messages weigh less. */
   fadingCount: number;
 }
 
 /**
- * Recent publications, in bounded memory and time. When a tick's samples are used up, only each
- * topic's first message is copied. In a flood, one message is counted for several, at random
- * strides so that sensors that take turns are not always missed.
+ * Recent publications, at a bounded cost in memory and time. Once an interval's samples are used
+ * up, only each topic's first message is copied. In a flood, one message is counted for several, at
+ * random strides so that sensors which publish in rotation are not always missed.
  */
 export class Traffic {
   readonly startedAt: number;
   readonly topics = new Map<string, TopicTraffic>();
   /** Oldest first. */
   readonly recent: Sample[] = [];
-  /** Messages on topics that there was no room for. */
+  /** How many messages were on topics that did not fit in the table. */
   untracked = 0;
 
   private samplesLeft = SAMPLES_PER_TICK;
@@ -54,7 +54,7 @@ export class Traffic {
   private stride = 1;
   private passed = 0;
   private tickedAt: number;
-  /** The time watched, fading as the counts do. */
+  /** The time spent watching, with the same decay as the counts. */
   private fadingMs = 0;
 
   constructor(
@@ -123,7 +123,7 @@ export class Traffic {
   }
 }
 
-/** A body may be a view of a whole batch, which would stay in memory with it. */
+/** Copies a message's bytes. A body may be a view of a whole batch, and would keep it in memory. */
 function detached(message: Message): Message {
   const { topic, body, headers } = message;
   const kept = { ...message, body: copyOf(body.subarray(0, MAX_KEPT_BYTES)) };
@@ -143,7 +143,7 @@ function detached(message: Message): Message {
   return { ...kept, headers: withHeaders(headers, copies) };
 }
 
-/** Outside Node's shared pool, a slab of which it would keep alive. */
+/** Allocates outside Node's shared pool, where a small copy would keep a whole slab alive. */
 function copyOf(bytes: Buffer): Buffer {
   return Buffer.alloc(bytes.length, bytes);
 }

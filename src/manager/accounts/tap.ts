@@ -5,7 +5,7 @@ import { Traffic } from './tap-traffic.ts';
 
 export const TAP_LINGER_MS = 30_000;
 
-/** Shows what is being published, to whoever keeps asking. At other times it holds nothing. */
+/** Samples publications for as long as someone keeps calling `watch`, and otherwise holds nothing. */
 export class Tap {
   private traffic: Traffic | undefined;
   private askedAt = 0;
@@ -19,7 +19,7 @@ export class Tap {
     this.traffic?.add(message);
   }
 
-  /** Starts watching, or keeps it going. */
+  /** Starts sampling, or extends it. */
   watch(): Traffic {
     this.askedAt = this.clock.monotonic();
     return (this.traffic ??= new Traffic(this.clock, this.random));

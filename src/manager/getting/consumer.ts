@@ -11,7 +11,7 @@ import { comesAfter, type Found, Search } from './search.ts';
 import { chainFrom } from './segment-chain.ts';
 import { WholeSearch } from './whole-search.ts';
 
-/** A message that is now this consumer's, to remove, release or back out through its claim. */
+/** A message that this consumer has claimed, and must remove, release or back out. */
 interface Got extends Found {
   readonly claim: Claim;
 }
@@ -20,16 +20,16 @@ interface Looking {
   readonly match?: Match | undefined;
   /** Infinity waits for ever. */
   readonly waitMs?: number | undefined;
-  /** Ends the wait, with nothing. */
+  /** Ends the wait without a message. */
   readonly signal?: AbortSignal | undefined;
 }
 
 interface GetOptions extends Looking {
-  /** Gives each group whole and in order, at the place of its first message. */
+  /** Delivers each group whole and in order, at the queue position of its first message. */
   readonly logicalOrder?: boolean | undefined;
-  /** Leaves a message until all its segments, or all of its group, have come. */
+  /** Skips a message until all of its segments, or all of its group, have arrived. */
   readonly whole?: 'message' | 'group' | undefined;
-  /** Only the message in this place will do. */
+  /** Gets only the message at this position. */
   readonly at?: Position | undefined;
 }
 
@@ -39,7 +39,7 @@ interface BrowseOptions extends Looking {
   readonly lock?: boolean | undefined;
 }
 
-/** Why a consumer cannot go ahead now, if it cannot. */
+/** Why a consumer may not read, or may not claim, at this moment. */
 interface Obstacles {
   toReading(): ReasonError | undefined;
   toClaiming(): ReasonError | undefined;
@@ -50,13 +50,13 @@ interface Obstacles {
  * overlap. A protocol that streams messages uses a cursor directly.
  */
 export class Consumer {
-  /** The next item of the group being got in logical order. Whoever backs out puts it back. */
+  /** The next item of the group being got in logical order. A caller that backs out restores it. */
   groupPosition: Match | undefined;
 
   private readonly search: Search;
   private readonly wholes: WholeSearch | undefined;
   private readonly gap = new GroupGap();
-  /** The stubs of what it got itself, which leave no gap in a later group with the same id. */
+  /** Stubs of messages that this consumer got. Their removal is not a gap in a reused group id. */
   private readonly own = new WeakSet<Message>();
   private getCursor: Cursor | undefined;
   private scanCursor: Cursor | undefined;
@@ -87,7 +87,7 @@ export class Consumer {
     if (got === undefined) return undefined;
     this.checkClaimable(got.claim);
     if (options.logicalOrder) {
-      // A group that is sent again under its old id does not have the old one's gap.
+      // A group that is sent again under the same id does not inherit the earlier group's gap.
       if (this.groupPosition === undefined && got.backoutCount === 0) this.gap.forget();
       this.groupPosition = successorOf(got.message);
       if (got.claim.stub !== undefined) this.own.add(got.claim.stub);
@@ -135,7 +135,7 @@ export class Consumer {
     this.locked = undefined;
   }
 
-  /** Where the segments after `first` are, unless the queue has no index to tell. */
+  /** The positions of the segments after `first`, or undefined if the queue has no index. */
   async segmentsAfter(
     first: Message,
     position: Position,
@@ -150,7 +150,7 @@ export class Consumer {
     return (await this.waitFor(find, looking)) ?? [];
   }
 
-  /** A member of some group has left the queue, and may be one that this consumer would wait for. */
+  /** Notes that a grouped message has left the queue, in case this consumer would wait for it. */
   memberLeft(member: Message): void {
     const { groupPosition, gap } = this;
     if (groupPosition === undefined || this.own.has(member)) return;
@@ -158,7 +158,7 @@ export class Consumer {
     if (gap.isAt(groupPosition)) this.queue.readers.announce();
   }
 
-  /** Has a waiting call look again, because the queue's definition or its handle has changed. */
+  /** Makes a waiting call search again, because the queue's definition or the handle has changed. */
   wake(): void {
     this.onWake?.();
   }
@@ -177,7 +177,7 @@ export class Consumer {
     if (obstacle !== undefined) throw obstacle;
   }
 
-  /** The queue can be redefined during a search, so a claim just made may have to go back. */
+  /** The queue can be redefined during a search, so a new claim may have to be released. */
   private checkClaimable(made?: Claim): void {
     const obstacle = this.obstacles.toClaiming();
     if (obstacle === undefined) return;
@@ -185,11 +185,11 @@ export class Consumer {
     throw obstacle;
   }
 
-  /** Gives up on a group whose next member will never come. */
+  /** Throws INCOMPLETE_GROUP if the current group's next member will never arrive. */
   private async checkGroup(): Promise<void> {
     const { groupPosition } = this;
     if (groupPosition === undefined || !this.gap.isAt(groupPosition)) return;
-    // Another try at the member may be arriving.
+    // The producer may have put the missing member again.
     if (await this.search.find({ match: groupPosition, claim: false })) return;
     this.groupPosition = undefined;
     const text = `message ${groupPosition.groupSequence ?? 0} of the group has left the queue`;
@@ -222,7 +222,7 @@ export class Consumer {
     this.scanCursor = undefined;
   }
 
-  /** Once a group is begun only its next item will do, and only a new message can be incomplete. */
+  /** Within a group only the next item matches, and only a new message is checked for being whole. */
   private withinGroup(options: GetOptions): GetOptions {
     const { groupPosition: match } = this;
     if (!options.logicalOrder || match === undefined) return options;
@@ -230,7 +230,7 @@ export class Consumer {
     return { match, whole: mustBeWhole ? 'message' : undefined };
   }
 
-  /** The cursor lasts from call to call, so a selector never looks at a message twice. */
+  /** The cursor is kept between calls, so that a selector never evaluates a message twice. */
   private async next(
     cursor: Cursor,
     claim: boolean,
@@ -253,7 +253,7 @@ export class Consumer {
     const endsAt = clock.monotonic() + waitMs;
     const isOver = (): boolean => signal?.aborted === true || clock.monotonic() >= endsAt;
 
-    // A put that nobody waited for may not be on disk yet, and its sender expects to find it.
+    // A put that was not awaited may not be on disk yet, but its producer expects to get it.
     const isUnsynced = this.queue.lanes.some((lane) => lane.visibleEnd < lane.state.tail);
     if (isUnsynced) {
       this.checkReadable();
@@ -281,7 +281,7 @@ export class Consumer {
 
   private async sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
     const wake = (): void => this.wake();
-    // A cursor is how a queue knows that someone is listening.
+    // An open cursor tells the queue that a consumer is waiting.
     this.getCursor ??= this.openCursor();
     const timer = ms === Infinity ? undefined : this.context.store.clock.after(Math.ceil(ms), wake);
     signal?.addEventListener('abort', wake);

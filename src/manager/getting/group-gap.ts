@@ -2,11 +2,11 @@ import type { Message } from '../../message/message.ts';
 import { groupItemOf } from '../queue/queue-index.ts';
 import type { Match } from './match.ts';
 
-/** The first member still to come, of the group that a consumer is in, that has left the queue. */
+/** Tracks the first member of a consumer's current group that left the queue before it was got. */
 export class GroupGap {
   private lost: Match | undefined;
 
-  /** Notes that `member` has left, while the consumer's next is `awaited`. */
+  /** Notes that `member` has left the queue. `awaited` is the item that the consumer needs next. */
   note(member: Message, awaited: Match): void {
     const [groupSequence, offset] = groupItemOf(member);
     const gone = { groupId: member.headers.groupId, groupSequence, offset };

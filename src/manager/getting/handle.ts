@@ -10,21 +10,21 @@ import { Consumer } from './consumer.ts';
 export type Access = 'shared' | 'exclusive' | 'browse';
 
 export interface HandleOwner {
-  /** Why the handle cannot read now, if it cannot. */
+  /** Why the handle may not read now, or undefined if it may. */
   obstacle(handle: QueueHandle): ReasonError | undefined;
-  /** Why no handle may hold a message of that queue, if none may. */
+  /** Why no handle may claim messages from `queue`, or undefined if handles may. */
   refusalOfClaims(queue: Queue): ReasonError | undefined;
   closed(handle: QueueHandle): void;
 }
 
-/** A queue that someone has open for reading. */
+/** A queue that a client has open for reading. */
 export class QueueHandle {
   closed = false;
   private oneAtATime: Consumer | undefined;
   private readonly cursors: Cursor[] = [];
 
   constructor(
-    /** The name that it was opened by, which may be an alias. */
+    /** The name that the client opened, which may be an alias. */
     readonly name: string,
     readonly queue: Queue,
     readonly access: Access,
@@ -33,7 +33,7 @@ export class QueueHandle {
     private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
   ) {}
 
-  /** For getting and browsing call by call. */
+  /** Gets and browses one message per call. */
   get consumer(): Consumer {
     return (this.oneAtATime ??= new Consumer(this.queue, this.selector, this.context, {
       toReading: () => this.obstacle(),
@@ -41,31 +41,31 @@ export class QueueHandle {
     }));
   }
 
-  /** For streaming. Ask {@link obstacle} before taking messages: `onReady` says when to ask again. */
+  /** Streams messages. Check {@link obstacle} before claiming, and again after each `onReady`. */
   openCursor(onReady: () => void): Cursor {
     const cursor = this.queue.open({ selector: this.selector, onReady });
     this.cursors.push(cursor);
     return cursor;
   }
 
-  /** GET_INHIBITED passes when an operator lifts it. Any other obstacle is for good. */
+  /** Why reading is refused. Only GET_INHIBITED is temporary: an operator can lift it. */
   obstacle(): ReasonError | undefined {
     if (this.closed) return new ReasonError('HOBJ_ERROR', `${this.name} has been closed`);
     return this.owner.obstacle(this);
   }
 
-  /** For its owner: a definition or a rule has changed. */
+  /** Called by the owner when a definition or an access rule has changed. */
   wake(): void {
     this.oneAtATime?.wake();
     for (const cursor of this.cursors) cursor.wake();
   }
 
-  /** For its owner: a message in a group has left the queue. */
+  /** Called by the owner when a grouped message has left the queue. */
   memberLeft(member: Message): void {
     this.oneAtATime?.memberLeft(member);
   }
 
-  /** Claims made through it outlive it. */
+  /** Claims made through the handle stay valid after it is closed. */
   close(): void {
     if (this.closed) return;
     this.closed = true;

@@ -12,9 +12,9 @@ import type { Timeline } from '../timeline.ts';
 import { type Access, type HandleOwner, QueueHandle } from './handle.ts';
 
 export interface OpenRequest {
-  /** Absent for the broker and its operator, and for whoever made the queue. */
+  /** Absent for the broker, its operator and a dynamic queue's creator, whom no rule limits. */
   readonly identity?: Identity | undefined;
-  /** As the queue's definition says, if left out. */
+  /** Defaults to the access in the queue's definition. */
   readonly access?: Access | undefined;
   readonly selector?: string | undefined;
 }
@@ -33,7 +33,7 @@ interface Parts {
   readonly settings: () => ManagerSettings;
 }
 
-/** Who has which queue open for reading. */
+/** Opens queues for reading, and tracks the handles that are open on each queue. */
 export class Handles implements HandleOwner {
   private readonly byQueue = new Map<Queue, Map<QueueHandle, Identity | undefined>>();
 
@@ -73,7 +73,7 @@ export class Handles implements HandleOwner {
     }
   }
 
-  /** For a subscriber's own queue, whose rights were settled by subscribing. */
+  /** Opens a subscriber's own queue. Its rights were checked when it subscribed. */
   openOwn(queue: Queue, { access = 'shared', selector }: OpenRequest = {}): QueueHandle {
     return this.add(queue.name, queue, { access, selector });
   }
@@ -86,7 +86,7 @@ export class Handles implements HandleOwner {
     return this.inputsOf(queue).length;
   }
 
-  /** Has every reader ask again whether it may read, in a turn of its own. */
+  /** Makes every reader check again, in a later tick, whether it may read. */
   wakeAll(): void {
     if (this.byQueue.size === 0) return;
     this.parts.store.clock.after(0, () => {

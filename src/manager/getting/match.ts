@@ -10,7 +10,7 @@ import {
 /** A group with more items than this is never seen as whole. */
 export const MAX_GROUP_ITEMS = 100_000;
 
-/** All that is given must hold. An empty id matches anything. */
+/** A message must match every field given. An empty id matches any message. */
 export interface Match {
   readonly messageId?: Buffer | undefined;
   readonly correlationId?: Buffer | undefined;
@@ -43,7 +43,7 @@ export function matches(match: Match, message: Message): boolean {
   );
 }
 
-/** What to ask an index for, and whether its answer is the whole truth. */
+/** The index term for a match. Unless `isSure`, the index may miss a matching message. */
 export function termFor(
   match: Match,
   index: QueueIndex,
@@ -68,7 +68,7 @@ function following([sequence, offset, length, lastSegment, lastInGroup]: GroupIt
   return lastInGroup ? undefined : { groupSequence: sequence + 1, offset: 0 };
 }
 
-/** What comes after `message` in logical order, if it does not end its group. */
+/** The item that follows `message` in logical order, or undefined at the end of its group. */
 export function successorOf(message: Message): Match | undefined {
   const { groupId, groupSequence } = message.headers;
   if (groupId === undefined || groupSequence === undefined) return undefined;
@@ -89,7 +89,7 @@ export async function isGroupWhole(message: Message, index: QueueIndex): Promise
   for (let item = items.get('1 0'); item !== undefined;) {
     const next = following(item);
     if (next === undefined) return true;
-    // Each is used once, so that an empty segment cannot be its own successor for ever.
+    // Each item is used once, or an empty segment would follow itself for ever.
     const key = `${next.groupSequence ?? 0} ${next.offset ?? 0}`;
     item = items.get(key);
     items.delete(key);

@@ -10,16 +10,16 @@ export interface Found {
   readonly message: Message;
   readonly position: Position;
   readonly backoutCount: number;
-  /** Present if it was to be claimed. */
+  /** Present if the query asked for a claim. */
   readonly claim: Claim | undefined;
 }
 
 interface Query {
   readonly match: Match;
-  /** Only what comes after this in the queue's order. */
+  /** Considers only messages after this position in the queue's order. */
   readonly after?: Position | undefined;
   readonly accepts?: ((message: Message, position: Position) => boolean) | undefined;
-  /** Those that an index need not have read. */
+  /** Positions that an index search may skip without reading the message. */
   readonly skips?: ((position: Position) => boolean) | undefined;
   readonly claim: boolean;
 }
@@ -29,7 +29,7 @@ export function comesAfter(position: Position, after: Position | undefined): boo
   return position.priority === after.priority && position.sequence > after.sequence;
 }
 
-/** Looks for one message on a queue: by its index where it can, and by reading it where not. */
+/** Finds one message on a queue, through the index if possible and otherwise by reading in order. */
 export class Search {
   constructor(
     private readonly queue: Queue,
@@ -44,7 +44,7 @@ export class Search {
     return found ?? (lookup?.isSure ? undefined : this.findByReading(query));
   }
 
-  /** The message at `position`, if it can be had and fits the query. */
+  /** The message at `position`, if it is available and fits the query. */
   async at(position: Position, query: Query): Promise<Found | undefined> {
     const { queue, selector } = this;
     const { store, timeline } = this.context;
@@ -69,7 +69,7 @@ export class Search {
     return found;
   }
 
-  /** Takes or passes the message that `cursor` is on. */
+  /** Claims or skips the message that `cursor` is on. */
   under(cursor: Cursor, message: Message, claim: boolean): Found {
     const { position } = cursor;
     const backoutCount = this.queue.backoutCount(position);

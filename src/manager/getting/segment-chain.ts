@@ -5,7 +5,7 @@ import { MAX_GROUP_ITEMS } from './match.ts';
 
 export interface Link extends Position {
   readonly offset: number;
-  /** Of its body. */
+  /** The length of the segment's body. */
   readonly length: number;
   readonly last: boolean;
 }
@@ -17,9 +17,10 @@ export interface Chain {
 }
 
 /**
- * A put that failed and was tried again leaves two sets of segments at one place in a group, and
- * they must not be mixed. Message ids tell them apart where they can, and the order of arrival
- * where not: a sender may give both tries one id, or each segment its own. `first` may be a stub.
+ * Finds the segments that follow `first`, which may be a stub. A put that failed and was retried
+ * leaves two sets of segments at one place in a group, and the sets must not be mixed. Message ids
+ * separate them where possible, and otherwise the order of arrival does: a producer may give both
+ * attempts one id, or give each segment its own.
  */
 export async function chainFrom(
   first: Message,
@@ -45,14 +46,14 @@ export async function chainFrom(
   for (let link = byOffset.get(start.offset + start.length); link !== undefined;) {
     rest.push(link);
     if (link.last) return { rest, isWhole: true };
-    // Each is used once, so that an empty segment cannot be its own successor for ever.
+    // Each segment is used once, or an empty segment would follow itself for ever.
     byOffset.delete(link.offset);
     link = byOffset.get(link.offset + link.length);
   }
   return { rest, isWhole: false };
 }
 
-/** Those with the id of `first`, or all of them if no other has it. */
+/** The segments that share the message id of `first`, or all segments if none shares it. */
 async function sharingId(first: Message, links: Link[], index: QueueIndex): Promise<Link[]> {
   const others = new Set(links.map(keyOf));
   const term = terms.messageId(Buffer.from(messageId(first), 'hex'));
@@ -62,8 +63,8 @@ async function sharingId(first: Message, links: Link[], index: QueueIndex): Prom
 }
 
 /**
- * Those between `start` and the next first segment, with the best claim
- * last. Segments may overtake their first, so the earliest first also has those before it.
+ * The segments between `start` and the next first segment, with the best candidates last. Segments
+ * can overtake their first segment, so the earliest first segment also owns those before it.
  */
 function arrivedWith(start: Link, links: readonly Link[]): Link[] {
   const at = links.indexOf(start);

@@ -5,25 +5,25 @@ import { isGroupWhole, type Match, matchesAnything } from './match.ts';
 import type { Found, Search } from './search.ts';
 import { chainFrom } from './segment-chain.ts';
 
-/** Past this many, it forgets what it has seen and reads it again. */
+/** The most positions that a search remembers. Beyond this it reads messages again. */
 const MAX_REMEMBERED = 100_000;
 
 interface WholeQuery {
   readonly match: Match;
   readonly extent: 'message' | 'group';
-  /** Whether a message is one to start from. */
+  /** Whether a message can be the start of the wanted message or group. */
   readonly begins: (message: Message) => boolean;
 }
 
-/** Shows each message on a queue once, and again if it is put back. */
+/** Yields each message on a queue once, and again if the message is released. */
 interface Scan {
   next(): Promise<Found | undefined>;
   restart(): void;
 }
 
 /**
- * A consumer's search for a message or group that has all arrived. It remembers what it has seen:
- * otherwise an unfinished message would be read again at each arrival, and by each get.
+ * A consumer's search for a message or group that has arrived in full. The search remembers the
+ * messages it has seen, or every arrival and every get would read the unfinished ones again.
  */
 export class WholeSearch {
   private readonly unfinished = new Map<string, Position>();
@@ -40,7 +40,7 @@ export class WholeSearch {
     return matchesAnything(query.match) ? this.findByScan(query) : this.findByMatch(query);
   }
 
-  /** A get is over. What it passed by match is of no use to the next, which may match another. */
+  /** Forgets the positions that this get skipped, since the next get may use a different match. */
   endGet(): void {
     this.notBeginnings.clear();
   }
@@ -61,7 +61,7 @@ export class WholeSearch {
     return undefined;
   }
 
-  /** Whether something that the scan has passed may now do. Starting again keeps the queue's order. */
+  /** Whether a message already scanned may now qualify. Rescanning keeps the queue's order. */
   private async mustScanAgain(query: WholeQuery): Promise<boolean> {
     const { search, unfinished, scannedFor } = this;
     if (scannedFor?.extent !== query.extent || scannedFor.begins !== query.begins) return true;

@@ -15,13 +15,13 @@ interface Parts {
   readonly log: Log;
 }
 
-/** Keeps a subscription in the topic tree for each that is defined as an object. */
+/** Keeps the subscription index in step with the subscriptions that are defined as objects. */
 export class AdministrativeSubscriptions {
   private readonly installed = new Map<string, Subscription>();
 
   constructor(private readonly parts: Parts) {}
 
-  /** A change to a topic object may move any of them. */
+  /** Rebuilds every subscription, since a change to a topic object may alter any filter. */
   refreshAll(): void {
     const defined = this.parts.registry.list('subscription').map(({ name }) => name);
     for (const name of new Set([...this.installed.keys(), ...defined])) this.refresh(name);

@@ -17,7 +17,7 @@ export const DEFAULT_QUEUES = {
   remote: 'SYSTEM.DEFAULT.REMOTE.QUEUE',
 } as const;
 
-/** Nobody may ever read these, so they keep only what is recent. */
+/** The event queues may never be read, so they keep only recent messages. */
 const RECENT_ONLY = { max_messages: 3000, when_full: 'drop-oldest' };
 
 /** The objects that every manager has. They can be altered, but not deleted. */

@@ -8,7 +8,7 @@ import type { Objects } from './objects.ts';
 
 const LONGEST_PREFIX = 32;
 
-/** Makes queues from models, for applications that need somewhere for replies to go. */
+/** Creates dynamic queues from model queues, usually for an application's replies. */
 export class DynamicQueues {
   constructor(
     private readonly objects: Objects,
@@ -17,8 +17,9 @@ export class DynamicQueues {
   ) {}
 
   /**
-   * A `*` at the end of `pattern` is replaced with something unique. The right to get from the model
-   * is the right to make one. An exact name could be one that others trust, and needs its own.
+   * A final `*` in `pattern` is replaced with a unique suffix. Creating a queue needs the right to
+   * get from the model. An exact name also needs the right to get from that name, which other
+   * applications may trust.
    * @throws ReasonError
    */
   create(modelName: string, pattern: string, identity: Identity | undefined): LocalQueue {
@@ -47,14 +48,14 @@ export class DynamicQueues {
   }
 
   /**
-   * For a maker that asks for its queue to be deleted, or could not open it.
+   * Deletes a dynamic queue at its creator's request, or because the creator could not open it.
    * @throws ReasonError if it is in use, or holds messages that are not to be purged
    */
   delete(definition: LocalQueue, options: { purge: boolean }): void {
     this.objects.delete(definition, options);
   }
 
-  /** For when its maker closes it. A permanent one stays. */
+  /** Called when the creator closes the queue. A temporary queue is deleted; a permanent one stays. */
   release({ name }: LocalQueue): void {
     const definition = this.objects.find('queue', name);
     const isTemporary = definition?.type === 'local' && definition.dynamic === 'temporary';

@@ -15,7 +15,7 @@ import {
 import type { Registry } from './registry.ts';
 import type { Resolver } from './resolver.ts';
 
-/** Dynamic queues are objects too, and any client can make them. */
+/** Any client can create dynamic queues, which are objects too, so their number needs a limit. */
 const MAX_QUEUE_OBJECTS = 10_000;
 
 interface Parts {
@@ -28,7 +28,7 @@ interface Parts {
   readonly handles: Pick<Handles, 'openCount'>;
 }
 
-/** Defines, alters and deletes objects, and makes the queues and topics follow. */
+/** Defines, alters and deletes objects, and applies each change to the queues and subscriptions. */
 export class Objects {
   constructor(private readonly parts: Parts) {}
 
@@ -53,7 +53,7 @@ export class Objects {
     });
   }
 
-  /** The settings, with the limits of the queues that are defined. */
+  /** The manager's settings, with the limits of each defined queue added. */
   limits(): ManagerSettings {
     const settings = this.parts.settings();
     const queues = new Map<string, ChosenLimits>(settings.queues);
@@ -82,7 +82,7 @@ export class Objects {
   }
 
   /**
-   * Makes an object, or with `replace`, alters it. It is stored with the next commit.
+   * Creates an object or, with `replace`, alters it. The change joins the next commit.
    * @throws ReasonError
    */
   define(definition: Definition, { replace } = { replace: false }): void {
@@ -99,7 +99,7 @@ export class Objects {
     registry.save(definition);
   }
 
-  /** For MQSET. A change to one of the file's queues lasts until the file is next read. */
+  /** For MQSET. A change to a queue from the configuration file lasts until the next reload. */
   setAttributes(definition: Definition): void {
     this.parts.registry.save(definition);
   }
@@ -122,7 +122,7 @@ export class Objects {
     this.remove(definition, 'purged');
   }
 
-  /** Deletes without asking. What a queue holds is counted as dropped. */
+  /** Deletes an object without any checks. A queue's messages are counted as dropped. */
   remove(definition: Definition, reason: 'purged' | 'sessionEnded'): void {
     const { registry, backlog } = this.parts;
     const queue = definition.kind === 'queue' ? backlog.queues.find(definition.name) : undefined;
@@ -134,7 +134,7 @@ export class Objects {
     const { registry, backlog } = this.parts;
     const definition = registry.find('queue', name);
     const isLocal = definition?.type === 'local';
-    // The broker's own are made when they are first used.
+    // Built-in queues are created on first use.
     const isWanted = isLocal && registry.sourceOf(definition) !== 'built-in';
     const queue = isWanted ? backlog.queues.ensure(name) : backlog.queues.find(name);
     if (queue === undefined) return;
@@ -193,7 +193,7 @@ export class Objects {
     }
   }
 
-  /** What would be left pointing at nothing if the object went. */
+  /** Names a subscription, route, channel or application that depends on the object. */
   private userOf({ kind, name }: Definition): string | undefined {
     const { registry, routes, backlog, handles } = this.parts;
     const attribute = kind === 'topic' ? 'topic_object' : 'destination';

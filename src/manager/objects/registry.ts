@@ -4,12 +4,12 @@ import { Table } from '../../store/table.ts';
 import { builtInDefinitions } from './built-in.ts';
 import { type Definition, type DefinitionOf, definitionSchema, type Kind } from './definitions.ts';
 
-/** Where a definition comes from, the strongest first. */
+/** Where a definition can come from, in order of precedence. */
 const SOURCES = ['file', 'command', 'built-in'] as const;
 
 type DefinitionSource = (typeof SOURCES)[number];
 
-/** Told of each change to what is in force. One of the two is absent for a new or deleted object. */
+/** `before` is absent for a new object, and `after` for a deleted object. */
 type ChangeListener = (before: Definition | undefined, after: Definition | undefined) => void;
 
 function keyOf({ kind, name }: { kind: Kind; name: string }): string {
@@ -24,7 +24,7 @@ function isOf<Of extends Kind>(kind: Of, found: Definition | undefined): found i
   return found?.kind === kind;
 }
 
-/** The definitions in force, wherever they came from. It checks nothing: see `Objects`. */
+/** The definitions in force, from every source. Validating a change is the job of `Objects`. */
 export class Registry {
   private readonly layers: Record<DefinitionSource, Map<string, Definition>> = {
     file: new Map(),
@@ -63,7 +63,7 @@ export class Registry {
     return this.layers['built-in'].has(keyOf(definition));
   }
 
-  /** Returns the function that ends the listening. */
+  /** Returns a function that removes the listener. */
   onChange(listener: ChangeListener): () => void {
     this.listeners.add(listener);
     return () => this.listeners.delete(listener);
@@ -75,7 +75,7 @@ export class Registry {
     for (const key of new Set([...earlier.keys(), ...this.layers.file.keys()])) this.refresh(key);
   }
 
-  /** A change to one of the file's objects is not stored: it lasts until the file is next read. */
+  /** A change to an object from the configuration file is not stored, and ends at the next reload. */
   save(definition: Definition): void {
     const key = keyOf(definition);
     if (this.layers.file.has(key)) {

@@ -12,9 +12,9 @@ const INHERITED = [
   'default_persistence',
 ] as const;
 
-/** What topic objects say about the topics at and below them. */
+/** The attributes that topics inherit from the topic objects at or above them. */
 export class TopicObjects {
-  /** Those that set anything, the deepest first. With none, topics cost nothing here. */
+  /** The topic objects that set an attribute, deepest first. Usually empty, so lookups are free. */
   private deciding: Topic[] = [];
 
   constructor(private readonly registry: Registry) {

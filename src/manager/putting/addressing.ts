@@ -6,14 +6,14 @@ import { COMMAND_QUEUE, DELAY_QUEUE } from '../queue/names.ts';
 import type { ManagerSettings } from '../settings.ts';
 import type { Copy, Producer } from './plan.ts';
 
-/** The name that access rules know an address by. */
+/** The name under which access rules match an address. */
 export function nameForRules({ queue, queueManager }: QueueAddress, resolver: Resolver): string {
   return resolver.isHere(queueManager) ? queue : `${queueManager ?? ''}:${queue}`;
 }
 
 /**
- * Headers from a client or a peer, without those that only this broker may set. A dead letter is
- * retried under the rights that its header names, so those cannot be claimed either.
+ * Removes from a client's or peer's headers the fields that only this broker may set. A dead letter
+ * is retried with the rights of its `putBy`, so that field is overwritten with the real producer.
  */
 export function vouchedFor(headers: Headers, { identity }: Producer): Headers {
   const { deadLetter, delay, subscriptionIds } = headers;
@@ -32,7 +32,7 @@ export class Addressing {
     private readonly settings: () => ManagerSettings,
   ) {}
 
-  /** The broker's operator, or one of those that the manager's attributes name. */
+  /** Whether the producer is the operator, or is listed in the manager's `administrators`. */
   isAdministrator({ identity, replyQueue }: Producer): boolean {
     if (identity === undefined && replyQueue === undefined) return true;
     const name = identity === undefined ? replyQueue : identity.user;
@@ -52,8 +52,8 @@ export class Addressing {
   }
 
   /**
-   * Reports are put by the broker, so whoever asks for them must have the right to put them.
-   * A gateway may always have them sent back to itself.
+   * The broker puts reports on a producer's behalf, so the producer needs the right to put to the
+   * reply queue. A gateway may always have reports sent back to itself.
    */
   refusalOfReports({ headers, origin }: Message, producer: Producer): ReasonError | undefined {
     const { report, replyTo } = headers;

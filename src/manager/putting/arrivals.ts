@@ -34,15 +34,15 @@ interface ArrivalParts {
 
 interface ReplayResult {
   readonly replayed: number;
-  /** Still on the queue. */
+  /** How many messages are still on the unrouted queue. */
   readonly remaining: number;
-  /** Why it stopped early, if it did. */
+  /** Why the replay stopped early, if it did. */
   readonly stoppedBy?: string | undefined;
-  /** Why the last message that can never be published was passed over. */
+  /** The last permanent refusal, which made the replay skip a message. */
   readonly refusal?: string | undefined;
 }
 
-/** Refusals that the next message would meet too, or else overtake. */
+/** Refusals that stop a replay: later messages would be refused too, or would get out of order. */
 const PASSING: readonly Reason[] = [
   'Q_FULL',
   'Q_SPACE_NOT_AVAILABLE',
@@ -51,8 +51,9 @@ const PASSING: readonly Reason[] = [
 ];
 
 /**
- * Messages that another broker has already acknowledged. Nobody is left to refuse them to, so one
- * that cannot be put is dead-lettered, and one that nothing here wants is kept for a replay.
+ * Takes in messages that another broker has already acknowledged. Their producers cannot be told of
+ * a refusal, so a message that cannot be put is dead-lettered, and an unrouted one is kept for
+ * replay.
  */
 export class Arrivals {
   constructor(private readonly parts: ArrivalParts) {}
@@ -61,7 +62,7 @@ export class Arrivals {
     return this.parts.queues.ensure(UNROUTED_QUEUE);
   }
 
-  /** Takes in a message, or says why there is no room for it anywhere: the sender must keep it. */
+  /** Takes in a message. Returns an error if no queue has room, and the sender must then keep it. */
   accept(received: Message, producer: Producer): ReasonError | undefined {
     const { router, ledger, dispatcher, events } = this.parts;
     const headers = vouchedFor(received.headers, producer);
@@ -79,7 +80,7 @@ export class Arrivals {
       if (refusal.reason !== 'Q_FULL' || copy.queue === dispatcher.deadLetters) return refusal;
       events.queueFull(copy.queue, refusal);
       const isForQueue = headers.destination !== undefined && plan.message === message;
-      // A message for a queue has one copy, so what was to follow from it is void too.
+      // A message addressed to a queue has only this copy, so the plan's effects are void too.
       if (isForQueue) plan.effects.length = 0;
       plan.copies = plan.copies.filter((other) => other !== copy);
       const deadLetter = isForQueue
@@ -93,18 +94,18 @@ export class Arrivals {
     return undefined;
   }
 
-  /** Moves a message that can never be sent to the dead-letter queue, limits or no limits. */
+  /** Moves a message that can never be sent to the dead-letter queue, even if that queue is full. */
   deadLetter(claim: Claim, message: Message, cause: ReasonError, from: Queue): void {
     this.parts.dispatcher.deadLetter(claim, message, cause, { queue: from.name });
   }
 
-  /** Publishes again those unrouted messages under `filter` that something now takes. */
+  /** Republishes the unrouted messages under `filter` that now have a subscription or a route. */
   async replay(filter: string | undefined): Promise<ReplayResult> {
     const { router, store, timeline } = this.parts;
     let replayed = 0;
     let stoppedBy: string | undefined;
     let refusal: string | undefined;
-    // What arrives meanwhile is not waited for.
+    // Messages that arrive during the replay are left for the next replay.
     let left = this.unrouted.depth;
 
     const cursor = this.unrouted.open();
@@ -151,7 +152,7 @@ export class Arrivals {
     }
 
     try {
-      // Unlike a publication, which this broker has handled once already, it has not arrived.
+      // A looping publication was handled here already. A looping put never arrived, so it is kept.
       if (isLooping) throw new ReasonError('UNKNOWN_REMOTE_Q_MGR', 'the message goes in a circle');
       if (destination !== undefined) return puts.planPut(destination, message, producer);
       const plan = router.planPublish(message, producer);

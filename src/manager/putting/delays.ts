@@ -8,7 +8,7 @@ import type { Fetched } from '../queue/reading/readers.ts';
 import type { Timeline } from '../timeline.ts';
 import type { Dispatcher } from './dispatcher.ts';
 
-/** How soon to come back for a message that someone had locked, or that there was no room for. */
+/** How soon to retry a due message that was locked, or whose destination had no room. */
 const RETRY_MS = 5000;
 
 type Release = 'released' | 'locked' | 'no-room';
@@ -20,10 +20,10 @@ export interface DelayParts {
   readonly dispatcher: Dispatcher;
 }
 
-/** Releases delayed messages when they are due. They wait on disk, indexed by that time. */
+/** Releases delayed messages when they are due. They wait on disk, indexed by their due time. */
 export class Delays {
   private readonly deadline: Deadline;
-  /** Everything due before this has been released, so its tombstones need not be crossed again. */
+  /** All messages due before this time are released, so scans start here and skip their tombstones. */
   private from = 0;
   private releasing: Promise<void> = Promise.resolve();
 
@@ -35,7 +35,7 @@ export class Delays {
     });
   }
 
-  /** A message is due at `until`, in steady time. */
+  /** Schedules a release for `until`, in steady time. */
   expect(until: number): void {
     this.from = Math.min(this.from, until);
     this.deadline.within(until - this.parts.timeline.now());
@@ -59,7 +59,7 @@ export class Delays {
         this.from = Math.min(this.from, until);
         this.deadline.within(RETRY_MS);
       }
-      // Those behind it must not overtake it.
+      // Later messages must not overtake this message.
       if (outcome === 'no-room') return;
       if (store.congested) await store.synced();
     }

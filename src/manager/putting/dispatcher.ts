@@ -28,13 +28,13 @@ interface Parts {
   readonly log: Log;
 }
 
-/** Takes the claimed message off its queue, and puts it where it is to go. */
+/** Removes the claimed message from its queue, and puts it on its new destination. */
 export type Move = (claim: Claim) => void;
 
 /**
- * Moves that the broker makes itself, with no producer there to be told no: its own messages, and
- * those that it takes from one queue for another. What cannot be put is dead-lettered. None of
- * them can reach the command queue, since others choose their addresses.
+ * Puts the broker's own messages, and moves messages between queues. No producer can be told of a
+ * refusal, so a message that cannot be put is dead-lettered. Clients choose these addresses, so the
+ * dispatcher never puts to the command queue.
  */
 export class Dispatcher {
   constructor(private readonly parts: Parts) {}
@@ -63,8 +63,8 @@ export class Dispatcher {
   }
 
   /**
-   * {@link send}, for a sender that decides for itself what to do if there is no room.
-   * Nothing is put or counted until it says so.
+   * Like {@link send}, but the caller decides what to do if there is no room. Nothing is put or
+   * counted until the caller calls `put`.
    */
   prepareSend(address: QueueAddress, message: Message): Sending | ReasonError {
     const { router, puts } = this.parts;
@@ -79,8 +79,8 @@ export class Dispatcher {
   }
 
   /**
-   * Takes a claimed message to a queue, or without an address publishes it, in one commit. It loses
-   * any dead-letter header, unless that is to be kept. If it cannot go, the claim is untouched.
+   * Moves a claimed message to a queue, or publishes it if there is no address, in one commit. Any
+   * dead-letter header is removed unless `keepHeader` is set. A refusal leaves the claim untouched.
    */
   move(claim: Claim, claimed: Message, options: MoveOptions): ReasonError | undefined {
     const move = this.prepareMove(claimed, options);
@@ -89,7 +89,7 @@ export class Dispatcher {
     return undefined;
   }
 
-  /** {@link move}, for a message that is to be claimed only if it can go, and in this same turn. */
+  /** Plans a {@link move} before the message is claimed. Call the result in the same tick. */
   prepareMove(message: Message, options: MoveOptions): Move | ReasonError {
     const { timeline, router } = this.parts;
     const deadLetter = options.keepHeader ? message.headers.deadLetter : undefined;
@@ -105,7 +105,7 @@ export class Dispatcher {
     };
   }
 
-  /** The move of a dead letter to where it was bound, under the rights that it was put with. */
+  /** Plans to move a dead letter to its original destination, with its producer's rights. */
   prepareRetry(message: Message): Move | ReasonError {
     const { deadLetter } = message.headers;
     if (deadLetter === undefined) {
@@ -120,7 +120,7 @@ export class Dispatcher {
     });
   }
 
-  /** Moves a claimed message to the dead-letter queue, limits or no limits: it is here already. */
+  /** Moves a claimed message to the dead-letter queue. It is already stored, so no limit applies. */
   deadLetter(claim: Claim, claimed: Message, cause: ReasonError, meantFor?: QueueAddress): void {
     const plan = new Plan(this.parts.timeline.uncorrected(claimed), {});
     this.addDeadLetter(plan, plan.message, cause, meantFor);
@@ -128,13 +128,13 @@ export class Dispatcher {
     this.parts.router.carryOut(plan);
   }
 
-  /** Adds a dead letter to `plan`, unless its sender wants it discarded, and any report of it. */
+  /** Adds to `plan` a dead letter, unless the message asks to be discarded, and any report. */
   addDeadLetter(
     plan: Plan,
     message: Message,
     cause: ReasonError,
     meantFor: QueueAddress | undefined,
-    /** Whose rights a retry needs: nobody's, where a route or subscription chose the queue. */
+    /** Whose rights a retry will need. Empty if a route or a subscription chose the queue. */
     producer = plan.producer,
   ): Copy | undefined {
     const { store, addressing, log } = this.parts;
@@ -144,7 +144,7 @@ export class Dispatcher {
       queue: address?.queue,
       cause: cause.message,
     };
-    // Asking for reports that it had no right to may be the very cause.
+    // The message may be dead-lettered precisely because it had no right to ask for reports.
     const mayReport = addressing.refusalOfReports(message, producer) === undefined;
     if (mayReport) plan.effects.push(() => this.sendReport(message, 'exception', cause.code));
     if (message.headers.report?.discard) {
@@ -174,7 +174,7 @@ export class Dispatcher {
       if (plan.taken || !options.needsTaker) return plan;
       throw new ReasonError('NO_SUBS_MATCHED', 'no subscription or route takes the message');
     }
-    // The broker may have chosen a subscriber's queue, or an upstream's, for a publication.
+    // A publication may have been bound for a subscriber's or upstream's queue, which is no object.
     const wasRouted = message.topic !== '' && producer.identity === undefined;
     const queue = resolver.isHere(to.queueManager) ? queues.find(to.queue) : undefined;
     if (!wasRouted || queue === undefined || queue.isObject) {
@@ -208,9 +208,9 @@ export class Dispatcher {
 }
 
 interface Sending {
-  /** Why there is no room for it, if there is none. */
+  /** Why there is no room for the message, or undefined if there is room. */
   readonly shortage: ReasonError | undefined;
-  /** Limits or no limits, and in this same turn. */
+  /** Puts the message regardless of limits. Call it in the same tick. */
   put(): void;
 }
 
@@ -219,12 +219,12 @@ interface SendOptions {
 }
 
 interface MoveOptions {
-  /** Absent to publish it under its own topic. */
+  /** If absent, the message is published under its own topic. */
   readonly to?: QueueAddress | undefined;
   /** Whose rights apply. The operator's, unless given. */
   readonly producer?: Producer;
   readonly keepHeader?: boolean;
-  /** Refuses a publication that nothing would take. */
+  /** Refuses a publication that no subscription or route would take. */
   readonly needsTaker?: boolean;
   readonly reportArrival?: boolean;
 }

@@ -9,27 +9,27 @@ export interface Producer {
   /** Absent for the broker itself and its operator, who may do anything. */
   readonly identity?: Identity | undefined;
   /**
-   * The name of the queue on which the producer receives: its session's, or the transmission queue
-   * of its channel. It is how a message is kept from going straight back.
+   * The queue from which the producer receives: its session's queue, or its channel's transmission
+   * queue. Routing uses the name to keep a message from going straight back.
    */
   readonly replyQueue?: string | undefined;
-  /** It cannot try again, as with a will. Its publication goes wherever there is room. */
+  /** The producer cannot retry, as with a will, so its publication goes wherever there is room. */
   readonly isGone?: boolean;
 }
 
 export interface Copy {
   readonly queue: Queue;
   readonly message: Message;
-  /** Whether it takes the place of the last one put for its topic. */
+  /** Whether the copy replaces the previous queued message on its topic. */
   readonly supersedes: boolean;
 }
 
-/** What would be done with a message. Making a plan changes nothing, so it can still be refused. */
+/** Where a message would go. Making a plan changes nothing, so the message can still be refused. */
 export class Plan {
   copies: Copy[] = [];
   /** Why there are no copies, if there are none. */
   reason: DropReason = 'noRoute';
-  /** What to do besides, if the plan is carried out. */
+  /** Side effects to run if the plan is carried out. */
   readonly effects: (() => void)[] = [];
   /** Copies that are to be counted as dropped, instead of put. */
   overflowing: Set<Copy> | undefined;
@@ -45,14 +45,14 @@ export class Plan {
     return (this.underTest ??= new Candidate(this.message));
   }
 
-  /** Whether anything wanted the message, even if only to decide that it was no news. */
+  /** Whether a subscription or route matched the message, even if a reducer then suppressed it. */
   get taken(): boolean {
     return this.copies.length > 0 || (this.reason !== 'noRoute' && this.reason !== 'filtered');
   }
 
   add(queue: Queue, message: Message, supersedes = false): void {
     const copy = { queue, message, supersedes };
-    // The first push makes room for seventeen, and most messages have one copy.
+    // V8's first push allocates room for seventeen items, and most messages have one copy.
     if (this.copies.length === 0) this.copies = [copy];
     else this.copies.push(copy);
   }
@@ -61,7 +61,7 @@ export class Plan {
     (this.overflowing ??= new Set()).add(copy);
   }
 
-  /** Notes that a selector passed the message over. Any other reason says more, and stands. */
+  /** Notes that a selector rejected the message, unless a more specific reason is already set. */
   filtered(): void {
     if (this.reason === 'noRoute') this.reason = 'filtered';
   }

@@ -16,12 +16,12 @@ const LONGEST_DELAY_MS = 10 * 365 * 24 * 3600 * 1000;
 /** A queue here by its name, or anywhere by its address. */
 export type Target = string | QueueAddress;
 
-/** Without a QoS or a priority, it takes the defaults of the object that it is put to. */
+/** A draft without a QoS or a priority takes the defaults of the object that it is put to. */
 export interface PutDraft extends Omit<Draft, 'topic' | 'qos' | 'retain'> {
   readonly qos?: QoS | undefined;
 }
 
-/** A message that has its id, and the way to plan where it goes whenever that is wanted. */
+/** A message that has been given its id, with a function that plans its destinations on demand. */
 export interface Submission {
   readonly message: Message;
   /** @throws ReasonError */
@@ -42,7 +42,7 @@ interface Parts {
   readonly router: Router;
 }
 
-/** Turns what producers hand in into plans. */
+/** Turns producers' drafts into messages and plans. */
 export class Puts {
   constructor(
     private readonly parts: Parts,
@@ -74,7 +74,7 @@ export class Puts {
   }
 
   /**
-   * Where a message for a queue goes, be it new, forwarded or moved.
+   * Plans the put of a new, forwarded or moved message to a queue.
    * @throws ReasonError
    */
   planPut(
@@ -95,7 +95,7 @@ export class Puts {
     }
 
     const wasForwarded = message.origin.via.length > 0;
-    // Earlier hops have checked who may command only if they could see that it was a command.
+    // Earlier hops checked the right to send commands only if the address named the command queue.
     const isDisguised = wasForwarded && address.queue !== COMMAND_QUEUE;
     const copy = addressing.copyFor(resolution, message, mayCommand && !isDisguised);
     if (wasForwarded && resolution.to === 'remote' && copy.queue.name === producer.replyQueue) {
@@ -110,7 +110,7 @@ export class Puts {
     return plan;
   }
 
-  /** A producer fills in the descriptor, but not the parts of it that others will rely on. */
+  /** Makes a message of a draft, overriding the descriptor fields that a producer may not choose. */
   private stamp(draft: Draft, producer: Producer): Message {
     const { timeline, addressing } = this.parts;
     checkDraft(draft);
@@ -132,7 +132,7 @@ export class Puts {
     return timeline.stamp({ ...draft, headers: own });
   }
 
-  /** A reply queue must mean the same thing wherever the message goes. */
+  /** Qualifies a reply queue with its queue manager, so that the address is valid on any broker. */
   private replyAddress(given: QueueAddress): QueueAddress {
     if (given.queueManager) return given;
     const definition = this.parts.resolver.queueObject(given.queue);
@@ -143,7 +143,7 @@ export class Puts {
     };
   }
 
-  /** A delayed message is checked now as if it were going straight there, and then held. */
+  /** A delayed message is checked now as if it had no delay, and then goes to the delay queue. */
   private delayed(
     plan: () => Plan,
     draft: PutDraft | Draft,

@@ -14,7 +14,7 @@ import type { SubscriptionIndex } from '../topics/subscription-index.ts';
 import type { Addressing } from './addressing.ts';
 import { type Copy, Plan, type Producer } from './plan.ts';
 
-/** Every copy is encoded in memory for the one commit that holds them all. */
+/** Limits the bytes of one message's copies, which are all encoded in memory for one commit. */
 const MAX_FAN_OUT_BYTES = 64 * 1024 * 1024;
 
 interface RouterParts {
@@ -73,7 +73,7 @@ export class Router {
   }
 
   /**
-   * A publication with its retention, for a producer who can be told no.
+   * Plans a publication and its retention, for a producer that can be refused.
    * @throws ReasonError
    */
   planFromClient(message: Message, producer: Producer): Plan {
@@ -81,12 +81,12 @@ export class Router {
     const refusal = this.planRetention(plan);
     if (refusal === undefined) return plan;
     if (!producer.isGone) throw refusal;
-    // The value that it was to replace must not pass for the latest.
+    // The old retained message is now out of date, so it must not be served as the latest.
     plan.effects.push(() => this.parts.retained.clear(message.topic));
     return plan;
   }
 
-  /** Has the plan retain its message, if it is to be. Returns why it cannot, if it cannot. */
+  /** Adds retention to the plan if the message asks for it. Returns an error if there is no room. */
   planRetention(plan: Plan): ReasonError | undefined {
     const { message } = plan;
     if (!message.retain) return undefined;
@@ -104,10 +104,10 @@ export class Router {
   }
 
   /**
-   * Sees that each copy has room. A publication that was never promised to survive (QoS 0, a
-   * will, or bound for a temporary queue) is dropped and counted if it has none. Any other copy
-   * without room refuses the whole plan.
-   * `earlier` gathers the loads of plans that are to be carried out together.
+   * Checks that each copy has room. A publication that was never promised to survive (QoS 0, a
+   * will, or bound for a temporary queue) is dropped and counted if there is no room. Any other
+   * copy without room refuses the whole plan. `earlier` adds up the plans that will be carried out
+   * together.
    * @throws ReasonError
    */
   admit(plan: Plan, earlier = Tally.forCopies(plan.copies.length)): void {
@@ -125,7 +125,7 @@ export class Router {
     return this.parts.backlog.capacity.refusal(queue, sizeOf(message), earlier);
   }
 
-  /** Why there is no room for all the copies together, if there is none. */
+  /** Why the copies do not all fit together, or undefined if they do. */
   refusalOfAll(
     { copies }: Plan,
     earlier = Tally.forCopies(copies.length),
@@ -145,7 +145,7 @@ export class Router {
       this.putCopies(plan);
       for (const effect of plan.effects) effect();
     } catch (error) {
-      // Half of it is staged, and only this keeps that from the disk.
+      // Half of the plan is staged, and only failing the store keeps that half off the disk.
       throw this.parts.backlog.store.fail(error);
     }
   }
@@ -159,8 +159,8 @@ export class Router {
   }
 
   /**
-   * Refuses durable copies for which there will never be room, so that nobody waits for it.
-   * Temporary ones that would go to the disk as well get what room is left.
+   * Refuses durable copies that could never fit together, so that the producer does not wait for
+   * room. Temporary copies that would also go to the disk share the room that is left.
    */
   private checkFanOut(plan: Plan): void {
     const { copies } = plan;

@@ -11,7 +11,7 @@ import type { Plan, Producer } from './plan.ts';
 import type { PutDraft, Puts, Submission, Target } from './puts.ts';
 import type { Router } from './router.ts';
 
-/** Puts wait in memory until the commit. */
+/** Limits a unit's puts, which wait in memory until the commit. */
 const MAX_BYTES = 16 * 1024 * 1024;
 
 interface UnitParts {
@@ -41,7 +41,7 @@ export class UnitOfWork {
     this.gets.push(claim);
   }
 
-  /** @throws ReasonError for what is wrong already. Whether there is room is settled by the commit. */
+  /** @throws ReasonError if the put is invalid. Room on the queue is checked by the commit. */
   put(target: Target, draft: PutDraft): Message {
     return this.add(this.parts.puts.toQueue(target, draft, this.producer));
   }
@@ -84,14 +84,14 @@ export class UnitOfWork {
     try {
       for (const update of this.updates) update();
     } catch (error) {
-      // The rest of the unit is staged, and only this keeps it from the disk.
+      // The rest of the unit is staged, and only failing the store keeps it off the disk.
       throw store.fail(error);
     }
     this.reset();
     await store.synced();
   }
 
-  /** Forgets the puts, and returns what was got to its queues with one more backout counted. */
+  /** Discards the puts, and returns each got message to its queue with its backout count raised. */
   backout(): void {
     for (const claim of this.gets) claim.backOut();
     this.reset();

@@ -14,7 +14,7 @@ import { Evictor } from './limits/evictor.ts';
 import { ExpirySweeper } from './limits/expiry-sweeper.ts';
 import type { Queue } from './queue.ts';
 
-/** All the queues together: their accounts, their limits, and what keeps them within those. */
+/** All the queues together, with their ledger, their limits and the jobs that enforce the limits. */
 export class Backlog implements QueueContext {
   readonly usage = { messages: 0, bytes: 0 };
   readonly expendableUsage = { messages: 0, bytes: 0 };
@@ -65,7 +65,7 @@ export class Backlog implements QueueContext {
     this.alarms.raise(`damaged ${queue.name}`, text);
   }
 
-  /** Counts a copy that there was no room for on `queue`. */
+  /** Counts a copy that was dropped because `queue` had no room. */
   overflowed(queue: Queue): void {
     increase(queue.counts, 'put');
     increase(queue.counts, 'full');

@@ -2,10 +2,10 @@ import type { Store } from '../../store/store.ts';
 import type { Position } from './reading/claim.ts';
 import { queuePrefix, sortable } from './storage/segment-records.ts';
 
-/** A temporary queue counts in memory, for this many messages. */
+/** A temporary queue keeps its backout counts in memory, for at most this many messages. */
 const MAX_IN_MEMORY = 10_000;
 
-/** How often each message of a queue has been backed out. Few ever are, so each has a record. */
+/** The backout counts of a queue's messages. Backouts are rare, so each count is its own record. */
 export class Backouts {
   private readonly inMemory: Map<string, number> | undefined;
   private readonly prefix: string;
@@ -13,7 +13,7 @@ export class Backouts {
   constructor(
     private readonly store: Store,
     queue: { readonly id: string; readonly durable: boolean },
-    /** How many messages have a count. While none has, the disk is not asked. */
+    /** How many messages have a count. While this is zero, lookups skip the disk. */
     public size: number,
   ) {
     this.prefix = `${queuePrefix(queue.id)}b/`;

@@ -30,7 +30,7 @@ export class Catalogue implements Iterable<Queue> {
     this.definitions = new Table(context.store, 'queue', queueDefinitionSchema);
   }
 
-  /** Reads two small records a queue, and none of the messages. */
+  /** Reads two small records for each queue, and no messages. */
   async load(): Promise<void> {
     for await (const [id, definition] of this.definitions.entries()) {
       const stored = this.context.store.get(queueStateKey(id));
@@ -47,12 +47,12 @@ export class Catalogue implements Iterable<Queue> {
     return this.byName.get(name);
   }
 
-  /** The gateways with queues whose names differ from `name` in case at most. */
+  /** The gateways that have queues and whose names equal `name`, ignoring case. */
   gatewaysLike(name: string): readonly string[] {
     return this.gateways.get(name.toUpperCase()) ?? [];
   }
 
-  /** The queue of that name, made if there is none. Only a subscriber's need not be durable. */
+  /** Finds or creates a queue. Only a subscriber's queue can be temporary. */
   ensure(name: string, subscriber?: { durable: boolean }): Queue {
     const known = this.byName.get(name);
     if (known !== undefined) return known;

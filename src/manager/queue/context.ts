@@ -6,13 +6,13 @@ import type { Load } from './limits/tally.ts';
 import type { Queue } from './queue.ts';
 import type { Claim } from './reading/claim.ts';
 
-/** Acts on what happens to messages: with reports, triggers and events. */
+/** Reacts when messages arrive, leave or are backed out: with reports, triggers and events. */
 export interface QueueWatcher {
-  /** For local queues. */
+  /** Called only for local queues. */
   arrived(queue: Queue, message: Message): void;
-  /** For local queues, and for any message that asks for reports. */
+  /** Called for local queues, and for any message that asks for reports. */
   left(queue: Queue, stub: Message | undefined, outcome: Outcome): void;
-  /** The claim has been released. */
+  /** Called after the claim has been released. */
   backedOut(queue: Queue, claim: Claim, count: number): void;
 }
 
@@ -21,13 +21,13 @@ export interface QueueContext {
   readonly store: Store;
   readonly timeline: Timeline;
   readonly ledger: Ledger;
-  /** Kept up to date by the queues: all they hold between them. */
+  /** The total on all queues, which each queue keeps up to date. */
   readonly usage: Load;
-  /** The part of that which is on queues that are {@link Queue.expendable}. */
+  /** The total on the queues that are {@link Queue.expendable}. */
   readonly expendableUsage: Load;
   readonly watcher: QueueWatcher | undefined;
   grew(queue: Queue, message: Message, bytes: number): void;
-  /** Messages that may have been on the disk are gone. */
+  /** Called when messages that may have been on the disk are removed. */
   vacated(bytes: number): void;
   dropped(queue: Queue, reason: DropReason, count: number): void;
 }

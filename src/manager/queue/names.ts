@@ -1,10 +1,10 @@
-/** Messages from another broker that could not be put where they were bound. */
+/** Holds messages that could not be put on their destination. */
 export const DEAD_LETTER_QUEUE = 'SYSTEM.DEAD.LETTER.QUEUE';
-/** Messages from another broker that nothing here was waiting for. */
+/** Holds publications from another broker that matched no subscription or route. */
 export const UNROUTED_QUEUE = 'SYSTEM.UNROUTED.QUEUE';
 /** Messages whose delivery delay is running. */
 export const DELAY_QUEUE = 'SYSTEM.DDELAY.LOCAL.QUEUE';
-/** MQSC from administrators elsewhere. */
+/** Receives MQSC commands from remote administrators. */
 export const COMMAND_QUEUE = 'SYSTEM.ADMIN.COMMAND.QUEUE';
 /** The initiation queue that the built-in trigger monitor serves. */
 export const INITIATION_QUEUE = 'SYSTEM.DEFAULT.INITIATION.QUEUE';
@@ -21,7 +21,7 @@ export function upstreamQueueName(upstream: string): string {
   return `upstream:${upstream}`;
 }
 
-/** Where a hub keeps what it has for a gateway. */
+/** The queue on which a hub keeps the messages for a gateway. */
 export function gatewayQueueName(gateway: string): string {
   return GATEWAY_PREFIX + gateway;
 }

@@ -22,7 +22,7 @@ export type GroupItem = [
   lastInGroup: boolean,
 ];
 
-/** IBM MQ pads an id with zeros, so an id is the same with them or without. */
+/** Strips trailing zeros. IBM MQ pads ids with zeros, so padding must not affect a comparison. */
 export function unpadded(id: Buffer): Buffer {
   return id.subarray(0, id.findLastIndex((byte) => byte !== 0) + 1);
 }
@@ -32,7 +32,7 @@ function digest(id: Buffer): string {
   return short.toString('hex');
 }
 
-/** What an index is asked for. */
+/** The key prefixes under which the index files each kind of id. */
 export const terms = {
   messageId: (id: Buffer): string => `m${digest(unpadded(id))}/`,
   correlationId: (id: Buffer): string => `c${digest(unpadded(id))}/`,
@@ -54,7 +54,7 @@ export class QueueIndex {
   constructor(
     private readonly store: Store,
     queueId: string,
-    /** A publication's message id is not indexed: telemetry would pay for a search nobody makes. */
+    /** Whether the queue may hold publications, whose ids are not indexed to keep telemetry cheap. */
     public lacksMessageIds: boolean,
   ) {
     this.prefix = `${queuePrefix(queueId)}i/`;
@@ -111,7 +111,7 @@ export class QueueIndex {
     }
   }
 
-  /** Deletes the entries of messages that were lost to damage, which nothing else will. */
+  /** Deletes the entries of messages lost to damage, which never pass through `remove`. */
   async dropBehind(lanes: readonly LaneState[]): Promise<void> {
     for await (const page of this.store.scan(startingWith(this.prefix))) {
       for (const [key] of page) {

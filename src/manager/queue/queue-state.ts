@@ -1,4 +1,4 @@
-/** What the store holds about a queue, apart from its messages. */
+/** The stored records of a queue, apart from its messages. */
 
 import * as v from 'valibot';
 import { countsSchema } from '../accounts/ledger.ts';
@@ -6,7 +6,7 @@ import { laneStateSchema } from './storage/lane.ts';
 
 export const queueDefinitionSchema = v.object({
   name: v.string(),
-  /** `local` for an object, whose definition gives its usage. Otherwise this is the usage. */
+  /** `local` for a queue object, whose definition gives its usage. Any other kind is the usage. */
   kind: v.picklist(['local', 'subscription', 'transmission']),
 });
 
@@ -16,11 +16,11 @@ export const queueStateSchema = v.object({
   lanes: v.array(laneStateSchema),
   /** How many messages have been put, and how many have left with each outcome. */
   counts: countsSchema,
-  /** A second copy, where a backlog must find its way unattended though the first is damaged. */
+  /** A spare copy, so that a backlog is still forwarded if the definition's record is damaged. */
   definition: v.optional(queueDefinitionSchema),
   /** How many of its messages have a backout count. */
   backedOut: v.optional(v.number()),
-  /** Whether it may hold publications, whose message ids are not indexed. */
+  /** Whether the queue may hold publications, whose message ids are not indexed. */
   published: v.optional(v.boolean()),
 });
 

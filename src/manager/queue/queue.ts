@@ -14,12 +14,12 @@ import { Lane, type LaneOwner, type LaneState } from './storage/lane.ts';
 import type { Segment } from './storage/segment.ts';
 import { queuePrefix, SegmentRecords } from './storage/segment-records.ts';
 
-/** A temporary queue stays off the disk until it holds this much that nobody has taken. */
+/** A temporary queue stays in memory until this many unwritten bytes are waiting on it. */
 export const SPILL_BYTES = 256 * 1024;
-/** Removals wait for company, but not once they keep this many of a lane's segments in memory. */
+/** Removals are committed lazily, unless they keep this many of a lane's segments in memory. */
 const MAX_CHANGED_SEGMENTS = 128;
 
-/** Forwarding can wait for the next reading's commit, which halves the wear of a trickle. */
+/** Removing a forwarded message can wait for the next put's commit, halving a trickle's flash wear. */
 export const FORWARDED_MS = 2000;
 
 function hasPiledUp(lane: Lane): boolean {
@@ -27,12 +27,12 @@ function hasPiledUp(lane: Lane): boolean {
 }
 
 /**
- * Messages in ten priorities, on disk. A session, a durable subscription and an upstream's backlog
- * are all one of these. Its memory depends on how many are reading it, never on its depth.
+ * Messages in ten priorities, on disk. Sessions, durable subscriptions and upstreams' backlogs all
+ * use this class. A queue's memory use depends on its number of readers, never on its depth.
  */
 export class Queue implements LaneOwner, Participant {
   readonly name: string;
-  /** Whether it is a local queue object, which can be defined, opened and searched by id. */
+  /** Whether this is a local queue object, which can be defined, opened and searched by id. */
   readonly isObject: boolean;
   /** Who empties it: applications, its subscriber, or the sender that holds its lease. */
   usage: 'normal' | 'subscription' | 'transmission';
@@ -95,7 +95,7 @@ export class Queue implements LaneOwner, Participant {
     return times.length === 0 ? undefined : Math.min(...times);
   }
 
-  /** For the manager, which has checked the limits and keeps the ledger. */
+  /** Called by the router, which has already checked the limits and updated the ledger. */
   put(message: Message): Position {
     const { store, timeline } = this.context;
     const { priority } = message;
@@ -128,7 +128,7 @@ export class Queue implements LaneOwner, Participant {
     return this.readers.lease(onReady);
   }
 
-  /** For the catalogue. Whatever the queue holds is counted as dropped. */
+  /** Called by the catalogue. The queue's remaining messages are counted as dropped. */
   destroy(reason: DropReason): void {
     const { store } = this.context;
     if (this.depth > 0) this.removed(reason, this.depth, this.bytes);

@@ -8,7 +8,7 @@ import type { Producer } from '../putting/plan.ts';
 import { EVENT_QUEUES } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 
-/** The events that are not also reasons for a refusal, with IBM MQ's numbers. */
+/** IBM MQ's numbers for the events that have no reason code in REASON_CODES. */
 const EVENT_CODES = {
   Q_DEPTH_HIGH: 2224,
   Q_DEPTH_LOW: 2225,
@@ -40,9 +40,9 @@ interface Parts {
 
 /** Puts a JSON message on an event queue for things that an operator may want to act on. */
 export class Events {
-  /** Queues that have had their event for being full, and have not had room since. */
+  /** Queues whose Q_FULL event has been sent, and that have not had room since. */
   private readonly full = new WeakSet<Queue>();
-  /** An event can fill a queue, which is an event. */
+  /** Prevents recursion: putting an event can fill a queue, which would raise another event. */
   private emitting = false;
 
   constructor(private readonly parts: Parts) {}
@@ -80,7 +80,7 @@ export class Events {
     this.emit('performance', event, EVENT_CODES[event], { object: queue.name, depth: queue.depth });
   }
 
-  /** For a defined channel, an upstream or a gateway. */
+  /** Reports that a defined channel, an upstream or a gateway has started or stopped. */
   channel(event: 'CHANNEL_STARTED' | 'CHANNEL_STOPPED', name: string, fields: Fields): void {
     const { resolver, registry } = this.parts;
     if (!resolver.manager.channel_events && registry.find('channel', name) === undefined) return;

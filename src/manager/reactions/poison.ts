@@ -14,7 +14,7 @@ import type { Fetched } from '../queue/reading/readers.ts';
 
 /** A long message is moved in commits of about this size, so that it is never all in memory. */
 const COMMIT_BYTES = 1024 * 1024;
-/** A reader that is looking for a whole message holds a segment for a moment as it passes. */
+/** A fetch is retried, since a reader that seeks a whole message briefly claims each segment. */
 const FETCH_ATTEMPTS = 3;
 
 export interface PoisonParts {
@@ -28,15 +28,15 @@ export interface PoisonParts {
 interface Verdict {
   readonly queue: Queue;
   readonly count: number;
-  /** Absent if it is to be dead-lettered. */
+  /** Absent if the message is to be dead-lettered. */
   readonly backoutQueue: string | undefined;
 }
 
-/** Moves a message that consumers keep failing with out of their way. */
+/** Moves a message that has reached its backout threshold to the backout or dead-letter queue. */
 export class Poison {
-  /** The messages whose first segment is taking the others with it. */
+  /** The segmented messages that are being moved, by queue and place in their group. */
   private readonly moving = new Set<string>();
-  /** One at a time, or two would count on the same room in a backout queue. */
+  /** Moves run one at a time, or two would count on the same room in a backout queue. */
   private lastMove: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly parts: PoisonParts) {}
@@ -64,12 +64,12 @@ export class Poison {
     }
   }
 
-  /** Returns whether it went to the backout queue. */
+  /** Returns whether the message went to the backout queue. */
   private move({ claim, message }: Fetched, { queue, count, backoutQueue }: Verdict): boolean {
     const { dispatcher } = this.parts;
     // Deleting the queue has counted the message as dropped.
     if (queue.deleted) return false;
-    // One that is in transit would lose its address there. A dead letter keeps it.
+    // A message in transit would lose its destination on the backout queue. A dead letter keeps it.
     if (backoutQueue !== undefined && message.headers.destination === undefined) {
       const options = { to: { queue: backoutQueue }, reportArrival: false };
       if (dispatcher.move(claim, message, options) === undefined) return true;
@@ -79,7 +79,7 @@ export class Poison {
     return false;
   }
 
-  /** The consumer may have failed before it came to the later segments, but they go too. */
+  /** Moves every segment of a message, including segments that the consumer never reached. */
   private async moveSegments(first: Fetched, verdict: Verdict): Promise<void> {
     const { queue } = verdict;
     const position = first.claim;
@@ -105,7 +105,7 @@ export class Poison {
     const { resolver, backlog } = this.parts;
     const way = backoutQueue === undefined ? undefined : resolver.find({ queue: backoutQueue });
     if (way === undefined || !('queue' in way)) return false;
-    // The library gives later segments the first one's id, in a header that the first may lack.
+    // The MQI client adds the message id to later segments, a header that the first may lack.
     const overhead = sizeOf(first) - first.body.length + MESSAGE_ID_BYTES;
     const sizes = [sizeOf(first), ...rest.map(({ length }) => overhead + length)];
     const tally = Tally.forUnit(sizes.map((bytes) => ({ owner: queue, bytes })));

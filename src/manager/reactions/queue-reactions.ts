@@ -15,7 +15,7 @@ interface Parts extends DelayParts, PoisonParts {
   readonly triggers: Triggers;
 }
 
-/** What follows when messages come and go: reports, delays, triggers, events and poison handling. */
+/** Connects queue activity to reports, delays, triggers, events and poison handling. */
 export class QueueReactions implements QueueWatcher {
   private readonly delays: Delays;
   private readonly poison: Poison;

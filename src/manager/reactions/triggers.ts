@@ -49,12 +49,12 @@ interface Parts {
   readonly handles: Pick<Handles, 'inputCount'>;
 }
 
-/** Puts a message on a queue's initiation queue when there is work on it and nobody to do it. */
+/** Puts a trigger message on the initiation queue when a queue has messages and no consumer. */
 export class Triggers {
   private readonly lastFiredAt = new WeakMap<Queue, number>();
-  /** By initiation queue. */
+  /** Keyed by initiation queue. */
   private readonly overflows = new WeakMap<Queue, TriggerOverflow>();
-  /** An initiation queue could itself be triggered, onto itself. */
+  /** Prevents recursion: a triggered queue could be its own initiation queue. */
   private firing = false;
 
   constructor(private readonly parts: Parts) {
@@ -95,7 +95,7 @@ export class Triggers {
     }
   }
 
-  /** The last consumer has gone, and may have left work behind. */
+  /** Called when a queue's last consumer has closed it, perhaps leaving messages behind. */
   consumersLeft(queue: Queue): void {
     if (this.parts.resolver.localDefinition(queue)?.trigger_type !== 'every')
       this.reconsider(queue);
@@ -118,7 +118,7 @@ export class Triggers {
     if (definition === undefined) return;
     const firing = this.put(queue, definition);
     if (firing === 'put' || firing === 'not possible') return;
-    // What was owed is forgotten at a restart, and could have been the whole backlog.
+    // A restart forgets the owed triggers, and every message on the queue may have been owed one.
     const wanted = definition.trigger_type === 'every' ? countOn(queue, definition) : 1;
     this.owe(queue, definition, firing === 'no room' ? wanted : wanted - 1);
   }
@@ -135,7 +135,7 @@ export class Triggers {
     if (this.put(queue, definition) === 'no room') this.owe(queue, definition, 1);
   }
 
-  /** A queue is never owed more triggers than it has messages to deal with. */
+  /** A queue is never owed more trigger messages than it has messages. */
   private owe(queue: Queue, definition: LocalQueue, more: number): void {
     const initiationQueue = this.parts.queues.find(initiationQueueOf(definition));
     if (initiationQueue === undefined || more === 0) return;
@@ -144,7 +144,7 @@ export class Triggers {
     owed.set(queue, Math.min(most, (owed.get(queue) ?? 0) + more));
   }
 
-  /** Puts as many of the triggers that `queue` is owed as will go, and says how many are left. */
+  /** Puts as many of the queue's owed trigger messages as fit, and returns how many remain. */
   private catchUp(queue: Queue, owed: number, initiationQueue: Queue): number {
     for (let left = owed; left > 0; left -= 1) {
       const definition = this.definitionIfDue(queue);

@@ -13,9 +13,9 @@ import type { RouteTerms } from './rule.ts';
 
 const REDUCTION_MEMORY_BYTES = 1024 * 1024;
 
-/** An upstream's `from` routes. A hub would run them for us; other brokers cannot. */
+/** Runs an upstream's `from` routes here. A hub runs them itself, but a foreign broker cannot. */
 export class InboundRoutes {
-  /** What to subscribe to. None covers another, since a broker may send a copy for each. */
+  /** The filters to subscribe to. None covers another, since a broker may send a copy for each. */
   readonly filters: readonly string[];
   readonly routes: readonly Route[];
 
@@ -26,7 +26,8 @@ export class InboundRoutes {
   ) {
     const { store, ledger, timeline } = parts;
     const lastPassed = new BoundedMap<LastPassed>(REDUCTION_MEMORY_BYTES, { weigh: entryBytes });
-    // A route must have a destination. Its copy is taken from the plan, and never put there.
+    // A route needs a destination, but `accept` takes the copy from the plan and never puts it
+    // there.
     this.routes = downlink.map((terms, rank) => {
       const definition = {
         name: `${queue.name}/${terms.name}`,
@@ -48,7 +49,7 @@ export class InboundRoutes {
     return this.filters.some((filter) => matchFilter(filter, topic) !== undefined);
   }
 
-  /** Takes in a message, or says why there is no room for it: the upstream must keep it. */
+  /** Takes in a message. Returns an error if there is no room, and the upstream must then keep it. */
   accept(message: Message): ReasonError | undefined {
     const plan = new Plan(message, {});
     const decided: Queue[] = [];
@@ -67,7 +68,7 @@ export class InboundRoutes {
     return undefined;
   }
 
-  /** Counts a message that came down and goes no further. */
+  /** Counts a message from the upstream that is dropped on arrival. */
   drop(reason: DropReason): void {
     this.parts.ledger.droppedOnArrival(reason);
   }

@@ -11,7 +11,7 @@ const MAX_PENDING_REMOVALS = 10_000;
 
 const positionSchema = v.object({ priority: v.number(), sequence: v.number() });
 
-/** Where the newest message of each topic is, on queues that are to hold only that one. */
+/** The position of each topic's newest message, for routes that keep only the latest value. */
 export class LatestValues {
   private readonly table: Table<Position>;
   private readonly positions = new BoundedMap<Position>(MEMORY_BYTES, {
@@ -27,9 +27,9 @@ export class LatestValues {
     for await (const [key, position] of this.table.entries()) this.positions.set(key, position);
   }
 
-  /** Notes a new message, and removes the one before it unless that is already on its way. */
+  /** Records a new message, and removes the topic's previous message unless it has been claimed. */
   supersede(queue: Queue, topic: string, position: Position): void {
-    // By priority too, so that an ordinary reading never takes the place of an alarm.
+    // The key includes the priority, so that an ordinary reading never replaces an alarm.
     const key = `${queue.id}/${position.priority}/${topic}`;
     const previous = this.positions.get(key);
     this.positions.set(key, position);

@@ -5,12 +5,12 @@ import type { Plan } from '../putting/plan.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { RouteTerms } from './rule.ts';
 
-/** Anything longer is remembered by its hash. */
+/** A longer value is remembered by its hash. */
 const LONGEST_VERBATIM = 44;
 /** 20.3 - 20.1 is a hair under 0.2 in binary, and should still reach a deadband of 0.2. */
 const ROUNDING_ALLOWANCE = 1 - 1e-9;
 
-/** What was last passed on one topic of one route. */
+/** The last message that a route passed on one topic. */
 export interface LastPassed {
   readonly at: number;
   /** Absent if the message had no such value. */
@@ -20,8 +20,8 @@ export interface LastPassed {
 export type Reduction = 'unchanged' | 'deadband' | 'interval';
 
 /**
- * Holds back messages that are no news. Whenever it cannot tell (after a restart, for a topic it
- * has had to forget, for a message without the value) it lets the message pass.
+ * Suppresses messages that repeat a value or come too soon. When in doubt (after a restart, for a
+ * forgotten topic, or for a message without the value) the reducer lets the message pass.
  */
 export class Reducer {
   private readonly valueOf: ((candidate: Candidate) => Value) | undefined;
@@ -39,7 +39,7 @@ export class Reducer {
     return onChange === true || deadband !== undefined || minIntervalMs !== undefined;
   }
 
-  /** Why the message is held back. If it is not, carrying out the plan remembers it. */
+  /** Why the message is suppressed. If it passes, carrying out the plan records it as the last. */
   judge(plan: Plan, destinations: readonly Queue[], now: number): Reduction | undefined {
     const key = this.keyFor(plan);
     const last = this.memory.get(key);
@@ -47,7 +47,7 @@ export class Reducer {
     const reduction = last === undefined ? undefined : this.compare(last, reading, now);
     if (reduction !== undefined) return reduction;
     plan.effects.push(() => {
-      // One that found no room has told nobody anything.
+      // A copy that was dropped for lack of room must not suppress the next message.
       const wasDropped = [...(plan.overflowing ?? [])].some(({ queue }) =>
         destinations.includes(queue),
       );
@@ -57,8 +57,8 @@ export class Reducer {
   }
 
   /**
-   * For a message that an earlier route took. The destination now has a newer value than the one
-   * remembered here, so a return to the old one is news.
+   * Called for a message that an earlier route took. The destination now has a newer value than
+   * this reducer remembers, so a return to the remembered value must pass.
    */
   overtaken(plan: Plan): void {
     const key = this.keyFor(plan);

@@ -22,20 +22,20 @@ interface RouteDefinition {
   readonly name: string;
   readonly terms: RouteTerms;
   readonly destinations: readonly Queue[];
-  /** Routes are tried from the lowest up. */
+  /** Routes are tried in ascending order of rank. */
   readonly rank: number;
-  /** The gateway that asked for the route, whose rights bound it. */
+  /** The gateway that asked for the route. Its rights limit which topics the route forwards. */
   readonly requester?: Identity | undefined;
 }
 
-/** One rule, ready to run. */
+/** A compiled routing rule. */
 export class Route implements RouteDefinition {
   readonly name: string;
   readonly terms: RouteTerms;
   readonly destinations: readonly Queue[];
   readonly rank: number;
   readonly requester: Identity | undefined;
-  /** By verdict. */
+  /** How many messages have had each outcome. */
   readonly counts: Counts;
   private readonly countsKey: string;
   private readonly selector: Selector | undefined;
@@ -60,12 +60,12 @@ export class Route implements RouteDefinition {
     this.counts = v.parse(v.optional(countsSchema), context.store.get(this.countsKey)) ?? {};
   }
 
-  /** Adds copies for the destinations not yet `decided` by an earlier route, and decides them. */
+  /** Adds a copy for each destination that no earlier route has `decided`, and marks it decided. */
   plan(plan: Plan, decided: Queue[]): void {
     plan.effects.push(this.counterFor(this.judge(plan, decided)));
   }
 
-  /** For a route that is gone. */
+  /** Deletes the stored counts of a route that has been removed. */
   forgetCounts(): void {
     this.context.ledger.forget(this.countsKey);
   }

@@ -16,14 +16,14 @@ import { Route, type RouteContext } from './route.ts';
 import { type RouteRule, type RouteTerms, routeTermsSchema } from './rule.ts';
 
 const MATCH_CACHE_BYTES = 1024 * 1024;
-/** For all reductions together: some tens of thousands of topics. */
+/** The memory for all routes' reducers together: enough for some tens of thousands of topics. */
 const REDUCTION_MEMORY_BYTES = 8 * 1024 * 1024;
 
 const downlinkSchema = v.object({ identity: identitySchema, routes: v.array(routeTermsSchema) });
 
 type Downlink = v.InferOutput<typeof downlinkSchema>;
 
-/** Stands for the configuration among the owners of routes. No gateway has this name. */
+/** The owner of the routes from the configuration. No gateway has this name. */
 const CONFIGURED = '';
 
 /** The routes in force: those configured here, then those that gateways have asked for. */
@@ -65,7 +65,7 @@ export class Routes implements Iterable<Route> {
   }
 
   /**
-   * Sets what is queued here for a gateway, present or away, in place of what it asked for before.
+   * Replaces the routes that a gateway has asked for. They apply even while it is disconnected.
    * @throws ReasonError, and then the earlier routes stand
    */
   setDownlink(gateway: string, identity: Identity, routes: readonly RouteTerms[]): void {

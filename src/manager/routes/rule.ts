@@ -11,7 +11,7 @@ const prioritySchema = v.pipe(
   v.maxValue(HIGHEST_PRIORITY),
 );
 
-/** A route less its destinations. A gateway sends these to its hub to ask for messages. */
+/** A route without its destinations. A gateway sends these to its hub to ask for messages. */
 export const routeTermsSchema = v.object({
   name: v.pipe(v.string(), v.regex(OBJECT_NAME)),
   filter: v.string(),
@@ -19,10 +19,10 @@ export const routeTermsSchema = v.object({
   /** The new topic: `{topic}` stands for the old one, `{1}` for its first wildcard, and so on. */
   rewrite: v.optional(v.string()),
   priority: v.optional(prioritySchema),
-  /** Never lengthens the life that the producer gave. */
+  /** Can only shorten the time to live that the producer gave. */
   timeToLiveMs: v.optional(amount),
 
-  /** Passes a message only if it differs from the last one passed: in `value`, else in its body. */
+  /** Passes a message only if its `value`, or else its body, differs from the last passed. */
   onChange: v.optional(v.boolean()),
   /** Passes a message only if `value` is at least this far from the last one passed. */
   deadband: v.optional(amount),
@@ -32,7 +32,7 @@ export const routeTermsSchema = v.object({
   maxSilenceMs: v.optional(amount),
   /** Passes at most one message in this time. */
   minIntervalMs: v.optional(amount),
-  /** A message takes the place of one for the same topic that is still queued. */
+  /** A message replaces any message on the same topic that is still queued. */
   latestOnly: v.optional(v.boolean()),
 });
 

@@ -19,13 +19,13 @@ interface DeliveryParts {
   readonly settings: () => ManagerSettings;
 }
 
-/** Gives subscribers copies of what the broker already holds, or has to say about itself. */
+/** Sends subscribers the retained messages, and the broker's own `$SYS` messages. */
 export class RetainedDelivery {
   constructor(private readonly parts: DeliveryParts) {}
 
   /**
-   * Queues the retained messages of a new subscription. They go in at the highest priority, so a
-   * consumer that takes nothing until this resolves never sees one after a newer live message.
+   * Queues the retained messages for a new subscription. They get the highest priority, so a
+   * consumer that waits for this call never sees a retained message after a newer live message.
    */
   async sendTo(subscription: Subscription): Promise<void> {
     const { store, retained, settings } = this.parts;
@@ -43,8 +43,8 @@ export class RetainedDelivery {
   }
 
   /**
-   * Sets one of the broker's `$SYS` topics; an empty text clears it. Only subscribers who are
-   * present hear of a change, so that an idle broker writes nothing to disk.
+   * Sets one of the broker's `$SYS` topics; an empty text clears it. Only connected subscribers are
+   * sent the change, so that an idle broker writes nothing to disk.
    */
   announce(topic: string, text: string): void {
     const { retained, subscriptions, timeline, settings } = this.parts;

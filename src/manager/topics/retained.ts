@@ -16,7 +16,7 @@ const totalsSchema = v.object({ count: v.number(), bytes: v.number() });
 export class Retained implements Participant {
   readonly totals: v.InferOutput<typeof totalsSchema>;
   private readonly table: Table<Packed>;
-  /** The broker's own `$SYS` topics, which change too often to be worth the wear. */
+  /** The broker's `$SYS` topics stay in memory, since they change too often to write to flash. */
   private readonly volatile = new Map<string, Message>();
   private nextSweepAt = -Infinity;
 
@@ -51,7 +51,7 @@ export class Retained implements Participant {
     this.adjust(-1, -sizeOf(previous));
   }
 
-  /** Looks in the background for expired messages, which otherwise stay until someone asks. */
+  /** Removes expired messages in the background. Otherwise they stay until a filter matches them. */
   makeRoom(): void {
     const { clock } = this.store;
     if (clock.monotonic() < this.nextSweepAt) return;
@@ -62,7 +62,7 @@ export class Retained implements Participant {
     );
   }
 
-  /** Retains in memory only. Returns whether the body is a change. */
+  /** Retains a message in memory only. Returns whether the topic's body changed. */
   setVolatile(message: Message): boolean {
     if (this.volatile.get(message.topic)?.body.equals(message.body)) return false;
     if (message.body.length === 0) return this.volatile.delete(message.topic);
@@ -83,7 +83,7 @@ export class Retained implements Participant {
     this.store.put(RETAINED_TOTALS_KEY, this.totals);
   }
 
-  /** Everything under the part of `filter` that comes before its first wildcard. */
+  /** The retained messages under the part of `filter` before its first wildcard. */
   private async *near(filter: string): AsyncGenerator<Message> {
     if (filter.startsWith('$SYS/')) {
       yield* [...this.volatile.values()];

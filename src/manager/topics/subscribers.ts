@@ -50,7 +50,7 @@ export class Subscribers {
     for await (const [name, identity] of this.identities.entries()) this.add(name, identity, true);
     for await (const [record, { subscriber: name, key, request }] of this.stored.entries()) {
       const subscriber = this.byName.get(name);
-      // After damage, it must not pass to whoever next takes the name.
+      // The subscriber's record was lost. A new subscriber of that name must not inherit this.
       if (subscriber === undefined) this.stored.delete(record);
       else this.install(subscriber, key, request, compile(request));
     }
@@ -64,7 +64,7 @@ export class Subscribers {
     return this.byName.get(name);
   }
 
-  /** A new subscriber, with a queue of the same name. The name starts with its protocol's. */
+  /** Creates a subscriber and a queue of the same name. The name starts with its protocol's prefix. */
   create(
     name: string,
     identity: Identity,
@@ -76,12 +76,12 @@ export class Subscribers {
     return this.add(name, owner, durable);
   }
 
-  /** Deletes a queue whose subscriber has been lost to damage, counting what was on it. */
+  /** Deletes a queue whose subscriber was lost to damage, and counts its messages as dropped. */
   deleteOrphan(queue: Queue): void {
     this.queues.delete(queue);
   }
 
-  /** Has a topic lead to a client's own reply queue, until the function returned is called. */
+  /** Subscribes a client's reply queue to `filter`. Returns the function that unsubscribes it. */
   attach(queueName: string, identity: Identity, filter: string): () => void {
     const queue = this.queues.ensure(queueName);
     const subscription: Subscription = {
@@ -93,7 +93,7 @@ export class Subscribers {
     return () => this.index.remove(subscription);
   }
 
-  /** Ends its subscriptions and deletes its queue, counting what was on it. */
+  /** Ends the subscriber's subscriptions and deletes its queue, counting the messages as dropped. */
   delete(subscriber: Subscriber): void {
     const { queue, subscriptions } = subscriber;
     for (const key of subscriptions.keys()) this.unsubscribe(subscriber, key);
@@ -121,7 +121,7 @@ export class Subscribers {
     return this.install(subscriber, key, request, selector);
   }
 
-  /** Returns whether there was such a subscription. What it has queued stays queued. */
+  /** Returns whether the subscription existed. Messages already queued for it stay queued. */
   unsubscribe({ queue, subscriptions }: Subscriber, key: string): boolean {
     const subscription = subscriptions.get(key);
     if (subscription === undefined) return false;

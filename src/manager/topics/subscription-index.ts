@@ -23,7 +23,7 @@ function shareKey({ request }: Subscription): string | undefined {
   return request.share === undefined ? undefined : `${request.share}/${request.filter}`;
 }
 
-/** Finds who gets a message. */
+/** Finds the subscribers that get a copy of a message. */
 export class SubscriptionIndex {
   private readonly tree = new TopicTree<Subscription | Share>();
   private readonly shares = new Map<string, Share>();
@@ -98,7 +98,7 @@ export function takes(subscription: Subscription, plan: Plan, policy: Policy): b
 
 const NOBODY: readonly Subscription[] = [];
 
-/** A subscriber nearly always has one subscription on a topic, and then nothing is allocated. */
+/** A subscriber nearly always has one subscription on a topic, so that case allocates nothing. */
 function takersIn(
   group: readonly Subscription[],
   plan: Plan,
@@ -109,7 +109,7 @@ function takersIn(
   return group.filter((subscription) => takes(subscription, plan, policy));
 }
 
-/** Members take turns. One that is away gets a message only if none that is present takes it. */
+/** Round robin. A disconnected member is chosen only if no connected member takes the message. */
 function chooseMember(share: Share, plan: Plan, policy: Policy): Subscription | undefined {
   const { members } = share;
   let chosen: number | undefined;

@@ -9,13 +9,13 @@ export const subscriptionRequestSchema = v.object({
   selector: v.optional(v.string()),
   /** Subscriptions with the same share name and filter divide the messages among them. */
   share: v.optional(v.string()),
-  /** The highest level at which it is served. */
+  /** The highest QoS at which messages are delivered. */
   qos: v.picklist([0, 1, 2]),
-  /** Leaves out what the subscriber publishes itself. */
+  /** Leaves out the subscriber's own publications. */
   noLocal: v.optional(v.boolean()),
   /** Keeps the retain flag on live messages. */
   retainAsPublished: v.optional(v.boolean()),
-  /** Comes back in the headers of each message that it takes. */
+  /** Added to the headers of each message that the subscription takes. */
   id: v.optional(v.number()),
 });
 
@@ -27,14 +27,14 @@ export interface Subscription {
   readonly selector: Selector | undefined;
 }
 
-/** A queue that topics feed. It is durable, subscriptions and all, if its queue is. */
+/** A queue that subscriptions feed. The subscriptions are durable if the queue is. */
 export interface Subscriber {
   readonly queue: Queue;
-  /** Whose rights decide what it receives, present or away. */
+  /** Whose rights decide which messages the subscriber receives, even while disconnected. */
   readonly identity: Identity;
-  /** An administrator made it, and no rule limits it. */
+  /** Set if an administrator created the subscriber, so that no access rule applies. */
   readonly trusted?: boolean;
-  /** By the subscriber's own name for each. */
+  /** Keyed by the subscriber's own name for each subscription. */
   readonly subscriptions: Map<string, Subscription>;
 }
 

@@ -1,4 +1,4 @@
-/** What `set` can change. An alias has only the inhibits, and a remote queue only that on puts. */
+/** The attributes that `set` can change. An alias has both inhibits; a remote queue only the put's. */
 export interface QueueSettings {
   readonly putInhibited?: boolean | undefined;
   readonly getInhibited?: boolean | undefined;
@@ -34,7 +34,7 @@ export interface QueueAttributes extends QueueSettings {
   readonly initiationQueue?: string | undefined;
   readonly process?: string | undefined;
 
-  /** What an alias stands for. */
+  /** The queue or topic object that an alias stands for. */
   readonly target?: string | undefined;
   readonly remoteQueue?: string | undefined;
   readonly remoteQueueManager?: string | undefined;

@@ -17,7 +17,7 @@ export interface PutResult {
   readonly messageId: Buffer;
 }
 
-/** Somewhere to get messages from. Its gets and browses take turns, in the order they were called. */
+/** A source of messages. Its gets and browses run one at a time, in the order they were called. */
 export interface MessageSource extends AsyncIterable<Message> {
   /** For a model queue, the name of the queue that was made. */
   readonly name: string;
@@ -29,9 +29,9 @@ export interface MessageSource extends AsyncIterable<Message> {
   get(options?: GetOptions): Promise<Message | undefined>;
 
   /**
-   * Gets a message of any size in bounded memory. It is removed once `read` resolves, and backed out
-   * if `read` rejects. Resolves to whether there was a message. `read` must not wait for another get
-   * or browse on this source, since it still has the turn.
+   * Gets a message of any size in bounded memory. The message is removed once `read` resolves, and
+   * backed out if `read` rejects. Resolves to whether there was a message. `read` must not wait for
+   * another get or browse on this source, which would not start until `read` had finished.
    */
   getStream(
     read: (message: StreamedMessage) => Promise<void>,
@@ -46,13 +46,13 @@ export interface MessageSource extends AsyncIterable<Message> {
    */
   consume(options?: ConsumeOptions): AsyncIterableIterator<Message>;
 
-  /** Reads a message and leaves it there. Segments are seen one by one. */
+  /** Reads a message without removing it. Segments are seen one by one. */
   browse(options?: BrowseOptions): Promise<Message | undefined>;
 
-  /** Gives up the message that a browse locked. */
+  /** Releases the message that a browse locked. */
   unlock(): Promise<void>;
 
-  /** Fails any get that is waiting. What is in the unit of work stays in it. */
+  /** Fails any get that is waiting. Messages in the unit of work stay in the unit. */
   close(options?: CloseOptions): Promise<void>;
 }
 
@@ -76,8 +76,9 @@ export interface Connection {
   ): Promise<PutResult>;
 
   /**
-   * Puts a message to each queue of a distribution list. Unless all succeed, it rejects with their
-   * common reason or MULTIPLE_REASONS, and the error's `results` say what became of each.
+   * Puts a message to each queue of a distribution list. Unless all puts succeed, the call rejects
+   * with their common reason or MULTIPLE_REASONS, and the error's `results` give each put's
+   * outcome.
    */
   distribute(
     queues: readonly (string | QueueAddress)[],
@@ -106,7 +107,7 @@ export interface Connection {
   /** Writes the unit of work to disk. If a put in it is refused, all of it is backed out. */
   commit(): Promise<void>;
 
-  /** Forgets the unit's puts, and returns what it got with one more backout counted. */
+  /** Discards the unit's puts, and returns each got message with its backout count raised. */
   backout(): Promise<void>;
 
   /** Commits, and closes everything. A connection that ends in any other way is backed out. */

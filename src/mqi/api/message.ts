@@ -23,7 +23,7 @@ export type TypedProperty = { readonly name: string } & (
 /** How much of the original a report carries: nothing, its first 100 bytes, or all of it. */
 export type ReportData = 'no-data' | 'data' | 'full-data';
 
-/** What the sender wants to be told, on the message's reply queue. */
+/** The reports that the sender wants on the message's reply queue. */
 export interface ReportOptions {
   readonly arrival?: ReportData | undefined;
   readonly delivery?: ReportData | undefined;
@@ -35,9 +35,9 @@ export interface ReportOptions {
   readonly negativeAction?: boolean | undefined;
   /** Replies and reports keep the message's id, in place of a new one. */
   readonly passMessageId?: boolean | undefined;
-  /** Replies and reports keep its correlation id, in place of taking its message id. */
+  /** Replies and reports keep the message's correlation id, in place of taking its message id. */
   readonly passCorrelationId?: boolean | undefined;
-  /** If it cannot be delivered, it is dropped and not dead-lettered. */
+  /** An undeliverable message is dropped and not dead-lettered. */
   readonly discard?: boolean | undefined;
 }
 
@@ -55,7 +55,7 @@ export interface Description {
   /** The application's own name for the kind of message: `JMSType` in a selector. */
   readonly type?: string | undefined;
   readonly contentType?: string | undefined;
-  /** IBM MQ's description of the body, as are the next two. Nothing is converted. */
+  /** IBM MQ's description of the body, as are `characterSet` and `encoding`. Nothing is converted. */
   readonly format?: string | undefined;
   readonly characterSet?: number | undefined;
   readonly encoding?: number | undefined;
@@ -78,7 +78,7 @@ export interface MessageContext {
 
 /** Why a message is on the dead-letter queue, and where it was bound. */
 export interface DeadLetter {
-  /** The number of the reason. */
+  /** The reason code, such as 2053. */
   readonly code: number;
   readonly detail: string;
   readonly queue: string | undefined;
@@ -91,16 +91,16 @@ export interface Descriptor extends Description {
   /** 24 bytes. */
   readonly messageId: Buffer;
   readonly correlationId: Buffer | undefined;
-  /** Present if it was published. */
+  /** Present if the message was published. */
   readonly topic: string | undefined;
   /** Whether it is a retained publication, from before the subscription was made. */
   readonly retained: boolean;
   readonly priority: number;
   readonly persistent: boolean;
   readonly putTime: Date;
-  /** How long it has left, if it expires. */
+  /** The time left until the message expires, if it has an expiry. */
   readonly expiryMs: number | undefined;
-  /** How many times it was got and then backed out. */
+  /** How many times the message was got and then backed out. */
   readonly backoutCount: number;
   readonly replyTo: QueueAddress | undefined;
   /** Whether the sender marked the body as text. */

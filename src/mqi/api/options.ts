@@ -14,11 +14,11 @@ export interface MessageOptions extends Description {
   readonly priority?: number | undefined;
   /** With `false`, the call does not wait for the disk. The queue's or topic's default if left out. */
   readonly persistent?: boolean | undefined;
-  /** It is discarded if nobody has got it after this long. */
+  /** The message is discarded if nobody has got it after this long. */
   readonly expiryMs?: number | undefined;
-  /** Nobody can get it until this long after it is put. */
+  /** Nobody can get the message until this long after it is put. */
   readonly delayMs?: number | undefined;
-  /** 24 bytes, in place of the id that the queue manager would give it. */
+  /** 24 bytes, in place of the id that the queue manager would choose. */
   readonly messageId?: Uint8Array | undefined;
   /** A string stands for its UTF-8 bytes. */
   readonly correlationId?: string | Uint8Array | undefined;
@@ -44,7 +44,7 @@ export interface PutOptions extends MessageOptions {
 }
 
 export interface PublishOptions extends MessageOptions {
-  /** Keeps it for later subscribers. An empty body clears what was kept. */
+  /** Keeps the message for later subscribers. An empty body clears the retained message. */
   readonly retain?: boolean | undefined;
 }
 
@@ -52,11 +52,11 @@ export interface PublishOptions extends MessageOptions {
 export interface OpenOptions {
   /** Whether to get. With `true`, the queue's definition says whether it is shared. */
   readonly input?: boolean | 'shared' | 'exclusive' | undefined;
-  /** Whether to browse. Input includes it. */
+  /** Whether to browse. `input` also allows browsing. */
   readonly browse?: boolean | undefined;
   /** Whether to put. */
   readonly output?: boolean | undefined;
-  /** Gets and browses see only the messages that it selects. */
+  /** Gets and browses see only the messages that this selector selects. */
   readonly selector?: string | undefined;
   /** For a model queue, the new queue's name. A final `*` becomes something unique. Default `AMQ.*`. */
   readonly dynamicName?: string | undefined;
@@ -72,7 +72,7 @@ export interface SubscribeOptions {
   readonly newOnly?: boolean | undefined;
 }
 
-/** All that is given must hold. Ids are looked up in an index. */
+/** A message must match every field given. Ids are looked up in an index. */
 export interface Match {
   readonly messageId?: Uint8Array | undefined;
   readonly correlationId?: string | Uint8Array | undefined;
@@ -95,7 +95,7 @@ export interface GetStreamOptions extends WaitOptions {
   /** Gives each group in order, with nothing between its messages. */
   readonly logicalOrder?: boolean | undefined;
   /**
-   * What must all have arrived. `message`, the default, joins segments. `group` also waits for the
+   * How much must have arrived. `message`, the default, joins segments. `group` also waits for the
    * whole group. `segment` gives segments one by one, as they come.
    */
   readonly complete?: 'segment' | 'message' | 'group' | undefined;
@@ -116,7 +116,7 @@ export interface ConsumeOptions extends Omit<GetOptions, 'underCursor'> {
 }
 
 export interface BrowseOptions extends WaitOptions {
-  /** `next` is the default. `cursor` reads the last one again. */
+  /** `next` is the default. `cursor` reads the last browsed message again. */
   readonly from?: 'first' | 'next' | 'cursor' | undefined;
   /** Hides the message from others, until you browse on, get it, unlock it or close. */
   readonly lock?: boolean | undefined;
@@ -124,8 +124,8 @@ export interface BrowseOptions extends WaitOptions {
 
 export interface CloseOptions {
   /**
-   * Deletes a durable subscription with what it holds, or a permanent dynamic queue that this open
-   * made. Such a queue must be empty, unless this is `purge`.
+   * Deletes a durable subscription with its messages, or a permanent dynamic queue that this open
+   * created. Such a queue must be empty, unless this is `purge`.
    */
   readonly delete?: boolean | 'purge' | undefined;
 }

@@ -20,14 +20,14 @@ export interface NetworkOptions extends ApplicationOptions {
   readonly tls?: boolean | ConnectionOptions | undefined;
   readonly user?: string | undefined;
   readonly password?: string | undefined;
-  /** Each end gives up on the other after three of these in silence. From 100 ms to 5 minutes; 10 s. */
+  /** Three silent heartbeats end the connection. From 100 ms to 5 minutes; default 10 s. */
   readonly heartbeatMs?: number | undefined;
 }
 
 export type Protocol = 'mqtt' | 'amqp' | 'http' | 'channel' | 'mqi';
 
 export interface EmbedOptions {
-  /** The data directory, which is made if need be. One broker uses it at a time. */
+  /** The data directory, which is created if necessary. Only one broker can use it at a time. */
   readonly data: string;
   /** The host's name, if neither this nor the configuration file gives one. */
   readonly name?: string | undefined;

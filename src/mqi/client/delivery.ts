@@ -8,13 +8,13 @@ import type { Link } from './link.ts';
 
 const DEFAULT_MAX_LENGTH = 128 * 1024 * 1024;
 
-/** A message that the broker has lent, and that stays on its queue until it is settled. */
+/** A message that the broker has delivered. It stays on its queue until the client settles it. */
 export class Delivery implements AsyncIterable<Buffer> {
   readonly descriptor: Descriptor;
   private readonly receipt: number;
   private first: Buffer | undefined;
   private hasMore: boolean;
-  /** A stream that reads ahead may still be fetching when its reader has done. */
+  /** The last segment fetch. A stream that reads ahead may still be fetching after its reader ends. */
   private fetching: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -35,12 +35,12 @@ export class Delivery implements AsyncIterable<Buffer> {
     this.hasMore = joins && !segment.last;
   }
 
-  /** Whatever of the body has not been read yet. */
+  /** Yields the unread part of the body. */
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void> {
     for (let piece = await this.next(); piece !== undefined; piece = await this.next()) yield piece;
   }
 
-  /** If it cannot be had, the message is left on its queue as it was. */
+  /** Reads the whole body. On failure the message is released, and stays on its queue. */
   async readWhole(): Promise<Message> {
     const { maxLength = DEFAULT_MAX_LENGTH, truncate } = this.options;
     const pieces: Buffer[] = [];
@@ -59,7 +59,7 @@ export class Delivery implements AsyncIterable<Buffer> {
     }
   }
 
-  /** Takes in the segments that nobody read, so that none is left behind on the queue. */
+  /** Fetches the unread segments, so that none is left behind on the queue. */
   async skipRest(): Promise<void> {
     while ((await this.next()) !== undefined);
   }
@@ -68,7 +68,7 @@ export class Delivery implements AsyncIterable<Buffer> {
     return this.settle(this.options.syncpoint ? 'syncpoint' : 'remove');
   }
 
-  /** It never rejects: a broker that cannot be told takes the message back by itself. */
+  /** Never rejects: if the connection has failed, the broker takes the message back by itself. */
   async giveBack(outcome: 'release' | 'backout'): Promise<void> {
     await this.fetching.catch(() => undefined);
     await this.settle(outcome).catch(() => undefined);

@@ -1,4 +1,4 @@
-/** Between the descriptor that applications see and the one on the wire. */
+/** Converts between the descriptor that applications see and the descriptor on the wire. */
 
 import { type Headers, parseQueueAddress, type Property } from '../../message/headers.ts';
 import { MqError } from '../api/error.ts';
@@ -30,7 +30,7 @@ export function addressOf(target: string | QueueAddress): QueueAddress {
   return typeof target === 'string' ? { queue: target } : target;
 }
 
-/** A reply that cannot be delivered is found out too late to tell the requester. */
+/** Validates the address now, since the requester cannot be told later that a reply went astray. */
 function replyAddressIn(written: string): QueueAddress {
   const address = parseQueueAddress(written);
   if (address !== undefined) return address;

@@ -26,7 +26,7 @@ interface Pending {
 
 /** Calls to a broker, and their answers. Calls are sent in the order they are made. */
 export class Link {
-  /** The broker's limit, once it has said. */
+  /** The broker's limit, known once the broker has answered the hello. */
   maxMessageBytes = 0;
 
   private readonly wire: Wire;
@@ -71,7 +71,7 @@ export class Link {
     await this.call(request, v.unknown());
   }
 
-  /** Fails every call, made or yet to be made. */
+  /** Fails every pending call, and every later call. */
   close(why: MqError): void {
     this.failure ??= why;
     this.wire.end();
@@ -80,7 +80,7 @@ export class Link {
     this.unsent.clear();
   }
 
-  /** The broker checks too, but it would answer a stray Date or Map by closing the connection. */
+  /** Validates before sending, since the broker closes the connection over a stray Date or Map. */
   private encode(id: number, request: Request | Hello): Buffer {
     const plain =
       request.call === 'hello' ? checked(helloSchema, request) : checked(requestSchema, request);

@@ -14,7 +14,7 @@ interface UnfinishedGroup {
   readonly nextSequence: number;
   readonly persistent: boolean | undefined;
   readonly syncpoint: boolean;
-  /** Part of a message is on the queue, and another in its place would be mixed up with it. */
+  /** A put failed after some segments, and another put at that place would be mixed up with them. */
   readonly hasLooseSegments?: boolean;
 }
 
@@ -33,14 +33,14 @@ export class OpenQueue extends Source implements Queue {
   constructor(
     private readonly owner: QueueOwner,
     opened: Opened,
-    /** Absent unless it is open for output. */
+    /** Absent unless the queue is open for output. */
     private readonly address: QueueAddress | undefined,
   ) {
     super(owner.link, opened, owner.isDisconnected);
   }
 
   put(content: Content, options: PutOptions = {}): Promise<PutResult> {
-    // A place in a group depends on how the put before it ended.
+    // A message's place in its group depends on the outcome of the previous put.
     const mustWait = typeof options.group === 'string' || this.groupedPuts.busy;
     if (mustWait) return this.groupedPuts.take(() => this.putNow(content, options));
     return this.putNow(content, options);

@@ -18,7 +18,7 @@ export function newGroupId(): string {
   return randomBytes(24).toString('hex');
 }
 
-/** Puts one message, as segments if it is long. Each is stored before the next is sent. */
+/** Puts one message, as segments if it is long. Each segment is stored before the next is sent. */
 export async function putMessage(
   link: Link,
   address: QueueAddress,
@@ -71,7 +71,7 @@ function groupHeaders(group: GroupPosition | undefined): WireDraft['headers'] {
   return { groupId: group.id, groupSequence: group.sequence, lastInGroup: group.last };
 }
 
-/** Cuts a stream's chunks to other sizes, reading no further ahead than it is asked to. */
+/** Re-cuts a stream's chunks to other sizes, reading no further ahead than necessary. */
 class Pieces {
   private readonly source: AsyncIterator<Body> | Iterator<Body>;
   private chunks: Buffer[] = [];

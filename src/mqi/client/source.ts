@@ -20,7 +20,7 @@ import { Turns } from './turns.ts';
 const maybeLoan = v.optional(loanSchema);
 const maybeMessage = v.optional(wireMessageSchema);
 
-/** An open queue or subscription, as far as reading goes. */
+/** The reading side of an open queue or subscription. */
 export class Source implements MessageSource {
   readonly name: string;
   protected closed = false;
@@ -124,7 +124,7 @@ export class Source implements MessageSource {
     await this.link.tell({ call: 'close', handle: this.handle, delete: options.delete });
   }
 
-  /** Nothing, if the application has asked in any way for the loop to end. */
+  /** Resolves to undefined if the application has aborted, closed or disconnected. */
   private async nextToConsume(options: GetOptions): Promise<[Delivery, Message] | undefined> {
     try {
       return await this.reads.take(async (): Promise<[Delivery, Message] | undefined> => {
@@ -164,7 +164,7 @@ export class Source implements MessageSource {
   ): Promise<Result> {
     signal?.throwIfAborted();
     const cancel = (): void => {
-      // If this fails, so does the call that it was to cancel.
+      // If the cancel fails, the connection is broken and the waiting call fails too.
       this.link.tell({ call: 'cancel', handle: this.handle }).catch(() => undefined);
     };
     signal?.addEventListener('abort', cancel);

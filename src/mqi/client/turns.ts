@@ -7,7 +7,7 @@ export class Turns {
     return this.tasks > 0;
   }
 
-  /** If `signal` aborts before the task's turn comes, it rejects at once and the task is not run. */
+  /** If `signal` aborts before the task starts, the call rejects at once and the task is not run. */
   take<Result>(task: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
     const earlier = this.last;
     const turn = this.busy ? unlessAborted(earlier, signal).then(task) : task();

@@ -2,7 +2,7 @@ import { decodeForeignCbor, encodeCbor } from '../../message/cbor.ts';
 
 const HEADER_BYTES = 4;
 
-/** A frame is its length in four bytes, then that much CBOR. One of no length is a heartbeat. */
+/** A frame is a four-byte length and then that much CBOR. An empty frame is a heartbeat. */
 export function encodeFrame(value: unknown): Buffer {
   const content = encodeCbor(value);
   const frame = Buffer.allocUnsafe(HEADER_BYTES + content.length);
@@ -20,7 +20,7 @@ export class FrameDecoder {
 
   constructor(public maxFrameBytes: number) {}
 
-  /** The frames that `chunk` completes. After it throws, the connection is of no more use. */
+  /** Yields the frames that `chunk` completes. After an exception, close the connection. */
   *read(chunk: Buffer): Generator<unknown, void> {
     for (let at = 0; at < chunk.length;) {
       const { content } = this;

@@ -12,7 +12,8 @@ class PipeEnd extends Duplex {
   }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
-    // In a later turn, as a socket would, so that a loop of calls cannot starve timers and the disk.
+    // Delivers in a later tick, like a socket, so that a loop of calls cannot starve timers and
+    // I/O.
     setImmediate(() => {
       const { other } = this;
       if (other === undefined || other.destroyed) {

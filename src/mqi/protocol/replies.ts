@@ -1,6 +1,6 @@
 /**
- * What a broker answers. A frame from a broker is `[id, result]` or `[id, reason, text]`. A failure
- * with the id 0 is the connection's own, and its last frame.
+ * The broker's replies. A frame from a broker is `[id, result]` or `[id, reason, text]`. A failure
+ * with id 0 applies to the whole connection, and is its last frame.
  */
 
 import * as v from 'valibot';

@@ -1,4 +1,4 @@
-/** What a client may ask. A frame from a client is `[id, request]`. */
+/** The client's requests. A frame from a client is `[id, request]`. */
 
 import * as v from 'valibot';
 import { bytesSchema, headersSchema } from '../../message/headers.ts';
@@ -8,7 +8,7 @@ import { MqError } from '../api/error.ts';
 export const PROTOCOL_VERSION = 1;
 export const DEFAULT_HEARTBEAT_MS = 10_000;
 export const MAX_CALLS_IN_FLIGHT = 1024;
-/** What a frame may hold besides a body of the largest size. */
+/** The room in a frame for everything except a body of the largest size. */
 export const FRAME_MARGIN_BYTES = 128 * 1024;
 
 const { optional } = v;
@@ -31,7 +31,7 @@ export const helloSchema = v.object({
   heartbeatMs: optional(heartbeatSchema),
 });
 
-/** The parts of the descriptor that are an application's to give. */
+/** The descriptor fields that an application may set. */
 const headers = v.object({
   ...v.omit(headersSchema, ['amqp', 'subscriptionIds', 'destination', 'delay', 'deadLetter'])
     .entries,
@@ -99,8 +99,8 @@ export const requestSchema = v.variant('call', [
   }),
   v.object({ call: v.literal('put'), address, ...draft }),
   v.object({ call: v.literal('publish'), topic: v.string(), retain: flag, ...draft }),
-  // A get only lends the message, against a receipt. It leaves its queue when that is settled, so
-  // one that never reached the client is never lost.
+  // A get delivers the message with a receipt. The message leaves its queue only when the receipt
+  // is settled, so a message that never reached the client is not lost.
   v.object({
     call: v.literal('get'),
     ...looking,

@@ -4,18 +4,18 @@ import { describeError } from '../../host/errors.ts';
 import { FrameDecoder, HEARTBEAT } from './framing.ts';
 
 const SILENT_BEATS = 3;
-/** How long a last frame has to leave. */
+/** How long a closing connection may take to send its last frames. */
 const LINGER_MS = 1000;
 
 interface WireEvents {
-  /** If it throws, the frame is taken to be malformed. */
+  /** If this handler throws, the frame is treated as malformed. */
   frame(frame: unknown): void;
   malformed(why: string): void;
   /** Called once, unless this end has called {@link Wire.end}. */
   lost(why: string): void;
 }
 
-/** Either end of a connection: frames in and out, and the watch for a peer that has died. */
+/** Either end of a connection: sends and receives frames, and detects a dead peer. */
 export class Wire {
   readonly decoder: FrameDecoder;
   private heartbeat: Timer | undefined;
@@ -46,7 +46,7 @@ export class Wire {
     return this.socket.writableLength;
   }
 
-  /** Each costs far more memory than a short frame's bytes. */
+  /** Counted separately, since a queued write costs far more memory than a short frame's bytes. */
   get unsentFrames(): number {
     return this.queuedWrites;
   }
@@ -57,7 +57,7 @@ export class Wire {
     this.socket.write(frame, this.onWritten);
   }
 
-  /** Resolves when the peer has taken what was sent, or never will. */
+  /** Resolves when the socket has drained, or has closed. */
   drained(): Promise<void> {
     if (this.ended || !this.socket.writableNeedDrain) return Promise.resolve();
     return new Promise((resolve) => this.drainWaiters.push(resolve));
@@ -75,14 +75,14 @@ export class Wire {
   keepAlive(intervalMs: number): void {
     if (this.ended) return;
     this.heartbeat = repeat(this.clock, intervalMs, () => {
-      // Behind frames that have yet to leave, a beat would say nothing and only pile up.
+      // A heartbeat behind unsent frames would tell the peer nothing, and would only pile up.
       if (this.queuedWrites === 0) this.send(HEARTBEAT);
       if (this.socket.isPaused() || ++this.silentBeats <= SILENT_BEATS) return;
       this.lose(`nothing came from the other end for ${SILENT_BEATS * intervalMs} ms`);
     });
   }
 
-  /** Closes the connection once what was sent has left. */
+  /** Closes the connection once the queued frames have been sent. */
   end(): void {
     if (this.ended) return;
     this.stop();

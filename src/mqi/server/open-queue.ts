@@ -9,12 +9,12 @@ import { Reader } from './reader.ts';
 /** A queue or subscription that a session has open. */
 export interface OpenObject {
   readonly name: string;
-  /** Whether it was made for this caller. */
+  /** Whether the queue is a dynamic queue that this open created. */
   readonly isOwn: boolean;
   readonly reader: Reader | undefined;
-  /** Resolves when whatever was made is on disk, and ready to be read. */
+  /** Resolves when a new queue or subscription is on disk, and ready to be read. */
   readonly ready: Promise<void> | undefined;
-  /** @throws ReasonError if it cannot be deleted. It is closed all the same. */
+  /** @throws ReasonError if the object cannot be deleted. It is closed all the same. */
   close(deletion: boolean | 'purge'): void;
 }
 
@@ -34,7 +34,7 @@ export function openQueue(caller: Caller, request: Request, outputs: OutputCount
   let stopCounting: (() => void) | undefined;
   try {
     if (request.output) stopCounting = openForOutput(caller, address, outputs);
-    // Whoever made a queue may read it, though no rule could have known its name.
+    // A dynamic queue's creator may read it, since no access rule could have known its name.
     const reading = made === undefined ? caller : { ...caller, identity: undefined };
     if (request.input || request.browse) handle = openForReading(reading, address, request);
   } catch (error) {
@@ -52,7 +52,7 @@ export function openQueue(caller: Caller, request: Request, outputs: OutputCount
     close(deletion) {
       handle?.close();
       stopCounting?.();
-      // If an operator has deleted it, the name may be someone else's by now.
+      // If an operator has deleted the queue, its name may now belong to another queue.
       const own = queue?.deleted ? undefined : made;
       if (own?.dynamic === 'temporary') dynamicQueues.release(own);
       else if (deletion && own) dynamicQueues.delete(own, { purge: deletion === 'purge' });
@@ -72,7 +72,7 @@ function makeFromModel({ manager, identity }: Caller, request: Request): LocalQu
   return consumers.dynamicQueues.create(address.queue, dynamicName, identity);
 }
 
-/** Each put is checked afresh. This lets an application know at once that they would all fail. */
+/** Tells an application at once if every put would fail. Each put is still checked. */
 function openForOutput(
   { manager, identity }: Caller,
   address: QueueAddress,

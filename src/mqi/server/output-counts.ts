@@ -1,6 +1,6 @@
 import type { Queue } from '../../manager/index.ts';
 
-/** How many have each queue open for putting. The manager knows only of those who read. */
+/** How many applications have each queue open for output. The manager tracks only readers. */
 export class OutputCounts {
   private readonly counts = new WeakMap<Queue, number>();
 
@@ -8,7 +8,7 @@ export class OutputCounts {
     return this.counts.get(queue) ?? 0;
   }
 
-  /** Returns the function that takes the count down again. */
+  /** Returns the function that lowers the count again. */
   add(queue: Queue): () => void {
     this.counts.set(queue, this.of(queue) + 1);
     return () => this.counts.set(queue, this.of(queue) - 1);

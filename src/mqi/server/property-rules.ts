@@ -5,7 +5,7 @@ import { KEYWORD } from '../../selector/selector.ts';
 
 const MAX_NAME_LENGTH = 4095;
 const IDENTIFIER = /^[\p{L}\p{Nl}\p{Sc}\p{Pc}][\p{L}\p{Nl}\p{Sc}\p{Pc}\p{Nd}\p{Mn}\p{Mc}]*$/u;
-/** A selector would read these as fields of the descriptor. */
+/** A selector would read names with these prefixes as fields of the descriptor. */
 const RESERVED = /^(?:(?:usr\.)?JMS|(?:mcd|jms|mq|sib|wmq|Root|Body|Properties)\.)/;
 const INTEGER_BITS = { int8: 8, int16: 16, int32: 32, int64: 64 } as const;
 

@@ -13,18 +13,18 @@ import type { WireMessage } from '../protocol/replies.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import { idOf } from './drafts.ts';
 
-/** The segments were all there when the first was got, but another reader may be passing over one. */
+/** How long to wait for a segment that is on the queue, but briefly claimed by another reader. */
 const SEGMENT_WAIT_MS = 5000;
 
-/** A message, or as many of its segments as have been got, hidden from everyone else. */
+/** A claimed message, or the segments of it that have been claimed so far. */
 export interface Taken {
   readonly reader: Reader;
   readonly claims: Claim[];
   readonly inLogicalOrder: boolean;
-  /** Puts the reader back where it was in its group. */
+  /** Restores the reader's position in its group. */
   readonly rewind: () => void;
   nextSegment: Match | undefined;
-  /** Where the segments still to be got are, last first, once that has been looked up. */
+  /** The positions of the remaining segments, last first, once they have been looked up. */
   places?: Position[] | undefined;
 }
 
@@ -95,7 +95,7 @@ export class Reader {
     this.call?.abort();
   }
 
-  /** Most messages are in one piece, and asking for whole ones would give up the handle's cursor. */
+  /** Tries a plain get first: most messages are whole, and a `whole` get cannot use the cursor. */
   private async find(
     { match, logicalOrder, complete = 'message', waitMs = 0 }: RequestOf<'get'>,
     signal: AbortSignal,
@@ -114,7 +114,7 @@ export class Reader {
     return this.consumer.get({ match, logicalOrder, whole: complete, waitMs: leftMs, signal });
   }
 
-  /** By its place where that is known, since another try at the same put may have left its like. */
+  /** Prefers the segment's known position, since a retried put may have left a similar segment. */
   private async findSegment(
     taken: Taken,
     match: Match,

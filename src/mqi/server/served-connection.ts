@@ -25,11 +25,11 @@ import type { OutputCounts } from './output-counts.ts';
 import { Session } from './session.ts';
 
 const HELLO_BYTES = 4096;
-/** Reads wait for the client to take earlier replies, so only one that has stopped gets this far. */
+/** Gets wait for replies to drain, so only a client that has stopped reading reaches this limit. */
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
 /**
- * Replies leave in batches, and count until the whole batch has gone. By then a client that keeps
- * to the limit may have read most of one and made as many calls again. One more is for a heartbeat.
+ * Replies leave in batches, and count until the whole batch has gone. By then a well-behaved client
+ * may have read most of a batch and made as many calls again. The extra frame is for a heartbeat.
  */
 const MAX_UNSENT_FRAMES = 2 * MAX_CALLS_IN_FLIGHT + 1;
 
@@ -66,7 +66,7 @@ export class ServedConnection {
     });
   }
 
-  /** Takes no more calls, answers those that only await the disk, and fails the rest. */
+  /** Refuses new calls, answers the calls that only await the disk, and fails the rest. */
   async quiesce(why: ReasonError): Promise<void> {
     this.state = 'quiescing';
     const { manager } = this.parts.context;
@@ -97,7 +97,7 @@ export class ServedConnection {
     const { manager, authenticator } = context;
     const hello = checked(helloSchema, request);
     const { applicationName, heartbeatMs = DEFAULT_HEARTBEAT_MS } = hello;
-    // On one machine, the system says when the other end has gone.
+    // A local connection needs no heartbeat, since the kernel reports when the client has gone.
     if (this.peer !== undefined) this.wire.keepAlive(heartbeatMs);
     const identity = this.peer && (await logIn(authenticator, this.peer, hello));
     if (this.state !== 'greeted') return;

@@ -16,8 +16,8 @@ import { UnackedDeliveries } from './unacked-deliveries.ts';
 const MAX_HANDLES = 256;
 
 /**
- * One application's handles and unit of work, whichever way it came in. Calls may overlap. A put or
- * a commit takes effect before {@link handle} returns, so they happen in the order they were made.
+ * One application's handles and unit of work, over any transport. Calls may overlap. A put or a
+ * commit takes effect before {@link handle} returns, so those calls keep their order.
  */
 export class Session {
   private readonly objects = new Map<number, OpenObject>();
@@ -78,7 +78,7 @@ export class Session {
     }
   }
 
-  /** Backs out whatever has not been committed, and closes every handle. */
+  /** Backs out the unit of work and the unacknowledged deliveries, and closes every handle. */
   end(): void {
     if (this.ended) return;
     this.ended = true;

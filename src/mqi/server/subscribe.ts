@@ -6,10 +6,10 @@ import type { OpenObject } from './open-queue.ts';
 import { Reader } from './reader.ts';
 
 const DURABLE_PREFIX = 'mqi:';
-/** Without a colon, so that it cannot be mistaken for part of a user's name. */
+/** Colons are excluded, so that the name cannot be mistaken for part of a user's name. */
 const SUBSCRIPTION_NAME = /^[^\p{C}:]{1,128}$/u;
 const MAX_DURABLE_SUBSCRIPTIONS = 10_000;
-/** Each of these subscribers has one subscription. */
+/** An MQI subscriber has exactly one subscription, under this key. */
 const KEY = 'mqi';
 
 /** Makes a subscription with a queue of its own, or resumes a durable one. @throws ReasonError */
@@ -47,7 +47,7 @@ export function subscribe(caller: Caller, request: RequestOf<'subscribe'>): Open
   };
 }
 
-/** The operator, the anonymous and each user have names of their own. */
+/** The operator, anonymous clients and each user have separate namespaces. */
 function subscriberName({ manager, identity }: Caller, name: string | undefined): string {
   if (name === undefined) return `mqi-temporary:${manager.host.random.id(8)}`;
   if (!SUBSCRIPTION_NAME.test(name)) {

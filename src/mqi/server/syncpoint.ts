@@ -6,7 +6,7 @@ import type { Caller } from './caller.ts';
 import { publicationOf, putDraftOf } from './drafts.ts';
 import type { Taken } from './reader.ts';
 
-/** A connection's unit of work, and the places in groups to go back to if it is backed out. */
+/** A connection's unit of work, and the group positions to restore if it is backed out. */
 export class Syncpoint {
   private current: { readonly unit: UnitOfWork; room: number } | undefined;
   private rewinds: (() => void)[] = [];
@@ -38,7 +38,7 @@ export class Syncpoint {
   async commit(): Promise<void> {
     const { current, rewinds } = this;
     this.reset();
-    // A reader must be back in its place to notice that the backout moves a message as poison.
+    // Readers rewind before the backout, so that they notice if it moves a poison message away.
     await current?.unit.commit(() => {
       for (const rewind of rewinds.reverse()) rewind();
     });

@@ -6,10 +6,10 @@ import type { Reader, Taken } from './reader.ts';
 import type { Syncpoint } from './syncpoint.ts';
 
 const MAX_LOANS = 1024;
-/** For all the loans of a connection. At the usual size of segment, this is a message of 26 GB. */
+/** The limit for a whole connection. At the usual size of segment, this is a message of 26 GB. */
 const MAX_SEGMENTS = 100_000;
 
-/** The messages that a client has been sent, and has not yet said what to do with. */
+/** The messages that a client has been sent, and has not yet settled. */
 export class UnackedDeliveries {
   private readonly byReceipt = new Map<number, Taken>();
   private lastReceipt = 0;
@@ -47,7 +47,8 @@ export class UnackedDeliveries {
       const text = `a connection may hold at most ${MAX_SEGMENTS} unsettled segments`;
       throw new ReasonError('HANDLE_NOT_AVAILABLE', text);
     }
-    // Out of reach meanwhile, so that it cannot be settled with a segment still to join it.
+    // The delivery leaves the map meanwhile, so that it cannot be settled while a segment is
+    // fetched.
     const taken = this.take(receipt);
     try {
       return await taken.reader.getNextSegment(taken, hasRoom);
@@ -69,7 +70,7 @@ export class UnackedDeliveries {
     if (outcome !== 'release') await this.manager.synced();
   }
 
-  /** The client may have died of one of these, so each counts as a backout. */
+  /** One of these messages may have crashed the client, so each counts as a backout. */
   end(): void {
     this.ended = true;
     for (const taken of this.byReceipt.values()) giveBack(taken, 'backout');

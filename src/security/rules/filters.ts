@@ -3,7 +3,7 @@ const PLUS = 0x2b;
 const HASH = 0x23;
 const DOLLAR = 0x24;
 
-/** Asked for every delivery, so unlike `matchFilter` it allocates nothing. */
+/** Called for every delivery, so unlike `matchFilter` this allocates nothing. */
 export function filterMatches(filter: string, topic: string): boolean {
   if (topic.charCodeAt(0) === DOLLAR && filter.charCodeAt(0) !== DOLLAR) return false;
   let at = 0;

@@ -21,7 +21,7 @@ export class MosquittoAcl {
 
   /** @throws TextFileError */
   constructor(path: string) {
-    // Topics above the first `user` line are for the anonymous alone.
+    // Topics above the first `user` line apply only to anonymous clients.
     let user: string | undefined;
     for (const [index, line] of readTextFile(path).split('\n').entries()) {
       const [keyword, rest] = splitWord(line.trim());
@@ -36,12 +36,12 @@ export class MosquittoAcl {
     }
   }
 
-  /** Mosquitto settles on a user's own lines first, so these can allow what a pattern denies. */
+  /** Mosquitto tries a user's own lines first, so they can allow a topic that a pattern denies. */
   verdict(identity: Identity, action: RuleAction, topic: string): Effect | undefined {
     const own = this.topics.get(identity.user)?.verdict(identity, action, topic);
     if (own !== undefined) return own;
     const shared = this.patterns.verdict(identity, action, topic);
-    // Nor does it grant any pattern, even one without placeholders, to a name with a wildcard.
+    // Mosquitto grants no pattern, even without placeholders, to a name that contains a wildcard.
     const suspect = WILDCARD.test(identity.clientId) || WILDCARD.test(identity.user ?? '');
     return shared === 'allow' && suspect ? undefined : shared;
   }

@@ -7,9 +7,9 @@ export type Effect = AccessRule['effect'];
 /** What differs between patterns for topics and patterns for queues. */
 interface Syntax {
   matches(pattern: string, name: string): boolean;
-  /** The pattern for all that could follow `start`, the text before a placeholder. */
+  /** The pattern for every name that begins with `start`, the text before a placeholder. */
   widen(start: string): string;
-  /** Finds a name that would change the shape of a pattern if it were put into one. */
+  /** Matches a user name or client id that would change a pattern's structure if substituted. */
   readonly unsafeName: RegExp;
 }
 
@@ -29,7 +29,7 @@ export const QUEUES: Syntax = {
 /** The topics or queues that one rule allows or denies. */
 export interface Pattern {
   covers(identity: Identity, name: string): boolean;
-  /** The pattern as it applies to one client, or nothing if it does not. */
+  /** The pattern with a client's names filled in, or undefined if it does not apply to them. */
   resolve(identity: Identity): string | undefined;
 }
 
@@ -55,8 +55,9 @@ export function compilePattern(text: string, syntax: Syntax, effect: Effect): Pa
 }
 
 /**
- * Filled in each time that it is asked, so nothing is kept for a client and nothing goes stale.
- * An unsafe name fails closed: it is allowed nothing, and denied whatever any name could be.
+ * A pattern with placeholders. They are filled in on each check, so no per-client state can go
+ * stale. An unsafe name fails closed: an allow rule grants it nothing, and a deny rule covers every
+ * name.
  */
 class Template implements Pattern {
   private readonly start: string;
@@ -95,7 +96,7 @@ class Template implements Pattern {
       }
       text += name;
     }
-    // Calling itself `$SYS` must not give a client the broker's topics under `%c/#`.
+    // A client that calls itself `$SYS` must not gain the broker's topics through `%c/#`.
     const reserved = this.start === '' && text.startsWith('$');
     return reserved && this.effect === 'allow' ? undefined : text;
   }

@@ -4,7 +4,7 @@ import type { Effect, Pattern } from './pattern.ts';
 
 const NONE: readonly Pattern[] = [];
 
-/** The patterns that one user, the anonymous or everyone is allowed and denied. */
+/** The allowed and denied patterns of one user, of anonymous clients, or of everyone. */
 export class Permissions {
   private readonly allowed = new Map<RuleAction, Pattern[]>();
   private readonly denied = new Map<RuleAction, Pattern[]>();
@@ -16,7 +16,7 @@ export class Permissions {
     else patterns.push(pattern);
   }
 
-  /** Deny wins. Gives nothing if no pattern covers the name. */
+  /** Deny wins. Returns undefined if no pattern covers the name. */
   verdict(identity: Identity, action: RuleAction, name: string): Effect | undefined {
     for (const pattern of this.denied.get(action) ?? NONE) {
       if (pattern.covers(identity, name)) return 'deny';
@@ -37,7 +37,7 @@ export class Permissions {
   }
 }
 
-/** The key `undefined` stands for the anonymous. */
+/** The key `undefined` stands for anonymous clients. */
 export class PermissionsByUser extends Map<string | undefined, Permissions> {
   of(user: string | undefined): Permissions {
     const permissions = this.get(user) ?? new Permissions();

@@ -8,7 +8,7 @@ import { isForEveryone, isTopicAction, ruleProblem } from './rule-problem.ts';
 
 type Groups = SecuritySettings['groups'];
 
-/** Allows what some rule or the ACL file allows, unless any of them denies it. */
+/** Allows an action if a rule or the ACL file allows it, and none of them denies it. */
 export class RuleBook implements Policy {
   private readonly everyone = new Permissions();
   private readonly byUser = new PermissionsByUser();
@@ -38,7 +38,7 @@ export class RuleBook implements Policy {
     return general === 'allow' || personal === 'allow' || imported === 'allow';
   }
 
-  /** Only a courtesy to the client: each message is checked by itself whatever is answered here. */
+  /** Refuses a useless filter early, as a courtesy. Each message is still checked on delivery. */
   private couldReceive(identity: Identity, filter: string): boolean {
     const denied = this.subscriptionFilters(identity, 'deny');
     // Mosquitto grants every subscription, and its clients may give up if one is refused.

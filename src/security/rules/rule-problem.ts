@@ -17,7 +17,7 @@ export function ruleProblem(
   const { actions, topics = [], queues = [] } = rule;
   if (actions.length === 0) return 'it names no action';
 
-  // Read as everyone it could open the broker, and read as nobody it could void a deny.
+  // An empty list is ambiguous: "everyone" could open the broker, and "nobody" could void a deny.
   const subjects = [...(rule.users ?? []), ...(rule.groups ?? [])];
   if (!isForEveryone(rule) && subjects.length === 0 && rule.anonymous !== true) {
     return 'its list of users or groups is empty (leave it out to mean everyone)';

@@ -2,7 +2,7 @@ import { BoundedMap } from '../../host/bounded-map.ts';
 import type { Clock } from '../../host/clock.ts';
 import type { SecuritySettings } from '../settings.ts';
 
-/** Each table is sure to remember half as many. */
+/** The capacity of each table. A BoundedMap is sure to remember half of its capacity. */
 const TABLE_ENTRIES = 20_000;
 
 export type LoginLimits = Pick<SecuritySettings, 'maxFailedLogins' | 'failedLoginWindowMs'>;
@@ -10,17 +10,17 @@ export type LoginLimits = Pick<SecuritySettings, 'maxFailedLogins' | 'failedLogi
 export interface Attempt {
   readonly address: string;
   readonly user: string;
-  /** Stands for the password and the hash it is tried against, under a key nobody else has. */
+  /** A keyed digest of the password and of the stored hash that it is checked against. */
   readonly fingerprint: string;
 }
 
-/** Who has logged in and who has failed to: it spares the first a hash, and stops the second. */
+/** Remembers good logins, to skip hashing them again, and failed logins, to block their address. */
 export class LoginHistory {
-  /** By user. */
+  /** Keyed by user. */
   private readonly goodFingerprints = new BoundedMap<string>(TABLE_ENTRIES);
-  /** By address. */
+  /** Keyed by address. */
   private readonly failures = new BoundedMap<{ endsAt: number; count: number }>(TABLE_ENTRIES);
-  /** By address and user. */
+  /** Keyed by address and user, as `guesses` is. */
   private readonly regulars = new BoundedMap<true>(TABLE_ENTRIES);
   private readonly guesses = new BoundedMap<{ endsAt: number; tried: Set<string> }>(TABLE_ENTRIES);
 
@@ -35,11 +35,11 @@ export class LoginHistory {
   }
 
   /**
-   * Whether to admit at once. A user who has logged in from a blocked address still may, so that
-   * one bad client does not shut out its neighbours.
+   * Whether to admit a login without hashing. A user who has already logged in from a blocked
+   * address is still admitted, so that one bad client does not shut out its neighbours.
    *
-   * An answer that costs nothing would invite guessing, so it has its own allowance of wrong
-   * passwords. Only different ones count: a device that repeats a stale password uses up one.
+   * A check this cheap would invite guessing, so it has its own allowance of wrong passwords. Only
+   * distinct passwords count: a device that repeats a stale password uses up one guess.
    */
   vouchesFor(attempt: Attempt): boolean {
     if (this.goodFingerprints.get(attempt.user) === undefined) return false;

@@ -10,14 +10,14 @@ import type { PasswordHash } from './password-hash.ts';
 export const MAX_WAITING_LOGINS = 512;
 
 /**
- * Checks passwords one at a time. Hashing runs on libuv's four threads, where the store also
- * syncs, and takes tens of megabytes: a crowd at the door must not slow those already inside.
+ * Checks passwords one at a time. Hashing takes tens of megabytes and runs on libuv's four threads,
+ * where the store also syncs, so a burst of logins must not slow the connected clients.
  */
 export class PasswordChecker {
   private readonly history: LoginHistory;
   private readonly log: Log;
   private readonly fingerprintKey: string;
-  /** By address and fingerprint, so that clients with the same credentials share one place. */
+  /** Keyed by address and fingerprint, so that identical logins share one check. */
   private readonly waiting = new Map<string, Promise<Login>>();
   private lastInLine: Promise<unknown> = Promise.resolve();
   private hashes: readonly PasswordHash[];
@@ -61,7 +61,7 @@ export class PasswordChecker {
     return login;
   }
 
-  /** Asks everything afresh, as those ahead in the line may have changed the answers. */
+  /** Repeats the history's checks, since earlier logins in the line may have changed the answers. */
   private async verify(address: string, user: string, password: Buffer): Promise<Login> {
     if (this.history.isBlocked(address)) return { admitted: false, why: 'too-many-failures' };
     const attempt = this.attempt(address, user, password);
@@ -69,7 +69,7 @@ export class PasswordChecker {
 
     const hash = this.users.get(user) ?? this.decoyFor(user);
     const matched = await hash?.matches(password);
-    // Not so for a decoy, nor for a user removed or changed while the hash was computed.
+    // A match does not count for a decoy, nor for a user removed or changed during the hashing.
     if (matched === true && hash !== undefined && this.isCurrent(attempt, hash)) {
       return this.admit(attempt);
     }
@@ -87,14 +87,14 @@ export class PasswordChecker {
     return { admitted: true, user: attempt.user };
   }
 
-  /** The stored hash goes into the fingerprint, so a change of password makes the old one stale. */
+  /** The fingerprint covers the stored hash, so a change of password invalidates old fingerprints. */
   private attempt(address: string, user: string, password: Buffer): Attempt {
     const account = JSON.stringify([user, this.users.get(user)?.text]);
     const digest = createHmac('sha256', this.fingerprintKey).update(account).update(password);
     return { address, user, fingerprint: digest.digest('base64') };
   }
 
-  /** An unknown name always costs what one real user does, whatever mix of hashes the files hold. */
+  /** A real user's hash for an unknown name, so that timing does not reveal which names exist. */
   private decoyFor(user: string): PasswordHash | undefined {
     const choice = createHmac('sha256', this.fingerprintKey).update(user).digest().readUInt32BE();
     return this.hashes[choice % this.hashes.length];

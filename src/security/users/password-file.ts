@@ -11,7 +11,7 @@ export function parseEntry(line: string): { user: string; hash: string } | undef
   return { user: line.slice(0, colon).trim(), hash: line.slice(colon + 1).trim() };
 }
 
-/** The lines of our own file, of which there are none until the first user is added. */
+/** The lines of Holdfast's users file, which does not exist until the first user is added. */
 export function readUserLines(path: string): string[] {
   try {
     const text = readTextFile(path).trimEnd();

@@ -2,12 +2,12 @@ import crypto, { createHash, pbkdf2, randomBytes, scrypt, timingSafeEqual } from
 import { promisify } from 'node:util';
 
 export interface PasswordHash {
-  /** As it stands in the file. */
+  /** The hash as written in the file. */
   readonly text: string;
   matches(password: Buffer): Promise<boolean>;
 }
 
-/** Its message never quotes the hash, which may be a password pasted in by mistake. */
+/** The error's message never quotes the hash, which may be a password pasted in by mistake. */
 export class HashFormatError extends Error {
   override readonly name = 'HashFormatError';
 }
@@ -19,8 +19,8 @@ interface ScryptCost {
 }
 
 /**
- * 32 MiB for the length of a check. Less would cost a gateway more: glibc hands a block of this
- * size back to the system, but keeps a smaller one for good, in each thread that has used one.
+ * Uses 32 MiB during a check. A smaller cost would use more of a gateway's memory: glibc returns a
+ * block of this size to the system, but keeps a smaller block for good in each thread that used it.
  */
 const SCRYPT_COST: ScryptCost = { log2N: 15, r: 8, p: 1 };
 const SALT_BYTES = 16;
@@ -42,9 +42,9 @@ type Derive = (password: Buffer, salt: Buffer, keyBytes: number) => Promise<Buff
 
 interface Scheme {
   readonly prefix: RegExp;
-  /** Where the scheme fixes it. */
+  /** Present if the scheme has a fixed key length. */
   readonly keyBytes?: number;
-  /** Takes the numbers in the prefix. */
+  /** Takes the cost parameters that `prefix` captures. */
   readonly prepare: (...cost: number[]) => Derive;
 }
 

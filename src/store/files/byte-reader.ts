@@ -1,11 +1,11 @@
 const LONGEST_VARINT_BYTES = 10;
 
-/** Bytes that are not what their place in a file calls for. */
+/** Thrown for bytes that do not follow the file's format. */
 export class MalformedError extends Error {
   override readonly name = 'MalformedError';
 }
 
-/** What `parse` returns, or nothing if it meets malformed bytes. */
+/** The result of `parse`, or undefined if it meets malformed bytes. */
 export function unlessMalformed<Result>(parse: () => Result): Result | undefined {
   try {
     return parse();
@@ -54,7 +54,7 @@ export class ByteReader {
     return this.bytes.subarray(this.at - length, this.at);
   }
 
-  /** A length, and then that many bytes. */
+  /** Reads a varint length, and then that many bytes. */
   counted(): Buffer {
     return this.take(this.varint());
   }

@@ -15,7 +15,7 @@ const LAST = 4;
 
 interface LogContents {
   readonly records: Buffer[];
-  /** Whether anything had to be skipped. A last record that was merely cut short does not count. */
+  /** Whether any bytes had to be skipped. A last record that was merely cut short does not count. */
   readonly garbled: boolean;
 }
 
@@ -36,7 +36,7 @@ export function readLog(bytes: Buffer): LogContents {
     const kind = bytes.readUInt8(at + KIND_AT);
     const plausible = kind >= WHOLE && kind <= LAST && end <= at + room;
     if (!plausible || !hasChecksum(bytes.subarray(at, end), end - at)) {
-      // A power cut can leave a file with its new length, and zeros for what was to be written.
+      // A power cut can leave a file at its new length, with zeros in place of the unwritten data.
       const isUnwritten = (): boolean => at > 0 && bytes.subarray(at).every((byte) => byte === 0);
       if (!garbled && ((plausible && end > bytes.length) || isUnwritten())) cutShort = true;
       // LevelDB would give up on the rest of the block. Trying each byte finds the next record.
@@ -58,7 +58,7 @@ export function readLog(bytes: Buffer): LogContents {
   return { records, garbled: garbled && !cutShort };
 }
 
-/** A file that holds just `record`. */
+/** The bytes of a log file that holds only `record`. */
 export function writeLog(record: Buffer): Buffer {
   const fragments: Buffer[] = [];
   const room = BLOCK_BYTES - HEADER_BYTES;

@@ -13,7 +13,7 @@ const DELETED_TABLE = 6;
 const NEW_TABLE = 7;
 const PREVIOUS_LOG_NUMBER = 9;
 
-/** Its keys have their trailers. */
+/** A table in the manifest. The keys of its span include their trailers. */
 export interface ListedTable extends Span {
   readonly level: number;
   readonly number: number;
@@ -26,13 +26,13 @@ export interface Manifest {
   readonly tables: readonly ListedTable[];
 }
 
-/** Nothing if it is damaged. */
+/** Returns undefined if the manifest is damaged. */
 export function readManifest(bytes: Buffer): Manifest | undefined {
   const { records, garbled } = readLog(bytes);
   return garbled ? undefined : unlessMalformed(() => applyEdits(records));
 }
 
-/** A manifest of these tables and no log. `nextNumber` is above that of every file. */
+/** A manifest that lists these tables and no log. `nextNumber` is above every file's number. */
 export function writeManifest(
   tables: readonly ListedTable[],
   { nextNumber, lastSequence }: { nextNumber: number; lastSequence: number },

@@ -7,7 +7,7 @@ export interface Source extends Span {
 
 /** The newest version of a key. */
 export interface Merged extends Entry {
-  /** Every source that has a version of it. */
+  /** Every source that has a version of the key. */
   readonly sources: readonly Source[];
 }
 
@@ -17,7 +17,7 @@ interface Reading {
   entry: Entry | undefined;
 }
 
-/** Each key from `from` on, deleted ones included. A source is read only once it is reached. */
+/** Each key from `from` on, deleted keys included. A source is not read until its span is reached. */
 export function* merge(all: readonly Source[], from: Buffer): Generator<Merged> {
   const waiting = all.filter(({ largest }) => largest.compare(from) >= 0);
   waiting.sort((a, b) => b.smallest.compare(a.smallest));
@@ -65,7 +65,7 @@ function next(entries: Iterator<Entry, unknown>): Entry | undefined {
   return result.done ? undefined : result.value;
 }
 
-/** A source of entries that are all in memory and sorted. Nothing if there are none. */
+/** A source over sorted entries in memory, or undefined if there are no entries. */
 export function sourceOf(sorted: readonly Entry[]): Source | undefined {
   const [first, last] = [sorted[0], sorted.at(-1)];
   if (first === undefined || last === undefined) return undefined;

@@ -16,7 +16,7 @@ function isMediaError(error: unknown): boolean {
   return MEDIA_ERRORS.includes(errorCode(error) ?? '');
 }
 
-/** A file held open for reading, which therefore stays readable if a running broker deletes it. */
+/** A file held open for reading, so that it stays readable if a running broker deletes it. */
 export class OpenFile {
   readonly size: number;
 
@@ -27,7 +27,7 @@ export class OpenFile {
     this.size = fstatSync(descriptor).size;
   }
 
-  /** Nothing if it is missing, or the card has lost it. */
+  /** Returns undefined if the file is missing, or a media error prevents opening it. */
   static open(directory: string, name: string): OpenFile | undefined {
     try {
       return new OpenFile(name, openSync(join(directory, name), 'r'));
@@ -37,7 +37,7 @@ export class OpenFile {
     }
   }
 
-  /** Stops at the end of the file. Pages that the card cannot read come as zeros. */
+  /** Stops at the end of the file. Unreadable pages are returned as zeros. */
   read(offset = 0, length = this.size): Buffer {
     const bytes = Buffer.alloc(Math.max(0, Math.min(length, this.size - offset)));
     if (bytes.length === 0 || this.fill(bytes, offset)) return bytes;

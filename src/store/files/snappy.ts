@@ -3,9 +3,9 @@ import { ByteReader, MalformedError } from './byte-reader.ts';
 const LITERAL = 0;
 const NEAR_COPY = 1;
 const COPY = 2;
-/** From this up, a literal's tag says how many bytes its length takes. */
+/** From this value up, a literal's tag gives the size of its length field and not the length. */
 const LONG_LITERAL = 60;
-/** At best three bytes stand for 64. */
+/** Snappy's best case is three bytes that stand for 64. */
 const GREATEST_RATIO = 22;
 
 /** Undoes the Snappy compression of one table block. @throws MalformedError */

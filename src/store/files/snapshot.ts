@@ -11,12 +11,12 @@ const MAX_ATTEMPTS = 200;
 /** The files of a store as they were at one moment, even if a broker is writing to it. */
 export interface Snapshot {
   readonly witness: Testimony | undefined;
-  /** The manifest that CURRENT names. Absent if it names none. */
+  /** The manifest that CURRENT names. Absent if CURRENT is missing or malformed. */
   readonly manifestName: string | undefined;
   readonly manifest: Buffer | undefined;
-  /** By number. */
+  /** Keyed by file number. */
   readonly tables: ReadonlyMap<number, OpenFile>;
-  /** Oldest first. */
+  /** Keyed by file number, oldest first. */
   readonly logs: ReadonlyMap<number, OpenFile>;
   close(): void;
 }
@@ -31,7 +31,7 @@ export function fileName(number: number, kind: 'ldb' | 'log'): string {
  */
 export function takeSnapshot(path: string): Snapshot {
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt += 1) {
-    // First, so that the logs hold at least the commit it speaks of.
+    // The marker is read first, so that the logs hold at least the commit that it names.
     const witness = readWitness(path);
     const before = readCurrent(path);
     const names = readdirSync(path);

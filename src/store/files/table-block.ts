@@ -11,7 +11,7 @@ const TRAILER_BYTES = 1 + CHECKSUM_BYTES;
 const UNCOMPRESSED = 0;
 const RESTART_BYTES = 4;
 
-/** Where a block is, its trailer left out. */
+/** A block's place in its file, not counting the trailer. */
 export interface Extent {
   readonly offset: number;
   readonly size: number;
@@ -21,7 +21,7 @@ export function readExtent(reader: ByteReader): Extent {
   return { offset: reader.varint(), size: reader.varint() };
 }
 
-/** The block with its trailer. */
+/** Reads a block together with its trailer. */
 export function readBlock(file: OpenFile, { offset, size }: Extent): Buffer {
   return file.read(offset, size + TRAILER_BYTES);
 }
@@ -31,11 +31,11 @@ export function passesChecksum(block: Buffer): boolean {
   return end > 0 && block.readUInt32LE(end) === levelChecksum(block.subarray(0, end));
 }
 
-/** @throws MalformedError, once it has given all that came before the fault */
+/** @throws MalformedError, after yielding every pair before the fault */
 export function* pairsIn(block: Buffer): Generator<[key: Buffer, value: Buffer]> {
   const stored = block.subarray(0, -TRAILER_BYTES);
   const content = block.at(-TRAILER_BYTES) === UNCOMPRESSED ? stored : uncompress(stored);
-  // A list of places to seek to, and its length, follow the pairs.
+  // The pairs are followed by a list of restart points, and then by the length of that list.
   const restarts = new ByteReader(content.subarray(-RESTART_BYTES)).fixed(RESTART_BYTES);
   const reader = new ByteReader(content.subarray(0, -(restarts + 1) * RESTART_BYTES));
 
@@ -49,7 +49,7 @@ export function* pairsIn(block: Buffer): Generator<[key: Buffer, value: Buffer]>
   }
 }
 
-/** As many entries as can be made out, and whether that was all of them. */
+/** The entries that can be decoded, and whether the whole block could be. */
 export function entriesIn(block: Buffer): { entries: Entry[]; whole: boolean } {
   const entries: Entry[] = [];
   const whole = unlessMalformed(() => {

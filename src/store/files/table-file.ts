@@ -26,10 +26,10 @@ interface Block extends Extent {
   readonly limit: Buffer;
 }
 
-/** What a full reading of a table finds. */
+/** The result of reading a whole table. */
 interface Examination {
   readonly intact: boolean;
-  /** Of the entries that can be trusted, with trailers. Absent if there are none. */
+  /** The keys of the first and last intact entries, with trailers. Absent if none is intact. */
   readonly span: Span | undefined;
   readonly lastSequence: number;
 }
@@ -40,7 +40,7 @@ export class TableFile {
 
   constructor(readonly file: OpenFile) {}
 
-  /** Whether the file is as LevelDB wrote it. It decodes no entries, and so is quick. */
+  /** Whether the file is as LevelDB wrote it. This decodes no entries, and so is quick. */
   passesChecksums(): boolean {
     const layout = this.readLayout();
     if (layout === undefined) return false;
@@ -66,7 +66,7 @@ export class TableFile {
     return { intact, span, lastSequence };
   }
 
-  /** The entries from `from` on that can be trusted, in order. */
+  /** The intact entries from `from` on, in order. */
   *entries(from: Buffer, onDamage?: () => void): Generator<Entry> {
     this.blocks ??= this.readLayout()?.blocks ?? this.searchForBlocks();
     let previous: Entry | undefined;
@@ -74,7 +74,7 @@ export class TableFile {
       if (extent.limit.compare(from) < 0) continue;
       const block = readBlock(this.file, extent);
       const { entries, whole } = entriesIn(block);
-      // A record vouches for itself. A deletion cannot, and a mangled one might hit another key.
+      // A record has its own checksum. A deletion has none, and if mangled might hit another key.
       const spoilt = entries.some((entry) => entry.value && !holdsIntactRecord(entry));
       const sound = whole && !spoilt && passesChecksum(block);
       if (!sound) onDamage?.();
@@ -88,7 +88,7 @@ export class TableFile {
         if (entry.key.compare(from) >= 0) yield entry;
       }
     }
-    // Readers go through a store in order, so this keeps few indexes in memory at once.
+    // Readers go through a store in order, so dropping the index here keeps few indexes in memory.
     this.blocks = undefined;
   }
 

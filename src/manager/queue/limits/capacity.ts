@@ -6,12 +6,12 @@ import { gatewayOf, UNROUTED_QUEUE } from '../names.ts';
 import type { Queue } from '../queue.ts';
 import { type Load, NO_LOAD, type Tally } from './tally.ts';
 
-/** Left free for LevelDB, which needs room to give room back. A quarter of a small disk. */
+/** Space left for LevelDB, which needs room to compact. At most a quarter of a small disk. */
 const DISK_MARGIN_BYTES = 64 * 1024 * 1024;
 const CHECK_DISK_EVERY_BYTES = 256 * 1024;
-/** A load that the disk had no room for makes it count as full for this long, or until it fits. */
+/** After refusing a put, the disk counts as full for this long, or until that put would fit. */
 const REMEMBER_REFUSAL_MS = 60_000;
-/** What the expendable queues may take between them, of the store's limits and of the disk. */
+/** The share of the store's limits, and of the disk, that all expendable queues may use. */
 const EXPENDABLE_SHARE = 3 / 4;
 
 function completed(chosen: ChosenLimits, defaults: BacklogLimits): BacklogLimits {
@@ -26,7 +26,7 @@ export function exceeds(limits: BacklogLimits, messages: number, bytes: number):
   return messages > limits.maxMessages || bytes > limits.maxBytes;
 }
 
-/** What adds nothing is let through even over a limit, where dead letters and triggers can take it. */
+/** A change that adds nothing passes even above a limit. Dead letters and triggers can exceed one. */
 function outgrows(limits: BacklogLimits, held: Load, messages: number, bytes: number): boolean {
   return exceeds(
     limits,
@@ -43,7 +43,7 @@ function isForSubscriber(queue: Queue): boolean {
 export class Capacity {
   space: Space;
   storeLimits: BacklogLimits = { maxMessages: Infinity, maxBytes: 0, whenFull: 'refuse-new' };
-  /** For the expendable queues together. */
+  /** The limits on all expendable queues together. */
   jointLimits = this.storeLimits;
 
   private ordinaryLimits = this.storeLimits;
@@ -65,13 +65,13 @@ export class Capacity {
     return this.spareBytes < this.refused.bytes;
   }
 
-  /** Whether the expendable queues have more than their share of the space that is really there. */
+  /** Whether the expendable queues use more than their share of the space actually available. */
   get diskIsCrowded(): boolean {
     const { bytes } = this.context.expendableUsage;
     return this.spareBytes >= 0 && bytes > (bytes + this.spareBytes) * EXPENDABLE_SHARE;
   }
 
-  /** A compaction copies what is live before it frees anything, and running out stops the store. */
+  /** A compaction copies live data before it frees any, and running out of space stops the store. */
   get canCompact(): boolean {
     return this.space.freeBytes > Math.min(this.marginBytes / 4, this.context.usage.bytes);
   }
@@ -81,8 +81,9 @@ export class Capacity {
   }
 
   /**
-   * By default nothing acknowledged is dropped to make room, except where nobody may ever come for
-   * it: an absent subscriber or gateway, or an unrouted topic, must not stop everyone for good.
+   * By default no acknowledged message is dropped to make room. The exceptions are the queues of
+   * subscribers, gateways and unrouted topics, which may never be read and must not block the
+   * store.
    */
   configure(settings: ManagerSettings): void {
     this.storeLimits = completed(settings.storeLimits, {
@@ -117,8 +118,8 @@ export class Capacity {
   }
 
   /**
-   * Why `queue` cannot take a message of `bytes` on top of those in `earlier`, if it cannot. If it
-   * can, the message is added to them. A policy that evicts always has room.
+   * Why `queue` cannot take a message of `bytes` on top of the load in `earlier`. If the message
+   * fits, it is added to `earlier`. A queue whose policy is to evict always has room.
    */
   refusal(queue: Queue, bytes: number, earlier?: Tally): ReasonError | undefined {
     const limits = this.limitsOf(queue);

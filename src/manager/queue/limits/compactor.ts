@@ -5,14 +5,14 @@ import { ALL_MESSAGES } from '../storage/segment-records.ts';
 import type { Capacity } from './capacity.ts';
 
 const LEAST_REST_MS = 10_000;
-/** After a compaction the disk is left alone for this many times as long as it took. */
+/** After a compaction, the next waits this many times as long as the last one took. */
 const REST_FACTOR = 10;
-/** A smaller lane shares its tables with its neighbours, so going round it saves nothing. */
+/** A smaller lane shares LevelDB tables with its neighbours, so skipping it saves no work. */
 const GO_ROUND_FROM_BYTES = 4 * 1024 * 1024;
 
 /**
- * Gives drained space back when the disk is short of it. A lane does that for itself only once it
- * has shrunk by much in one run, which leaves out small lanes, steady ones and earlier runs.
+ * Compacts drained key ranges when the disk is short of space. A lane compacts itself only after
+ * shrinking a lot in one run, which misses small lanes, steady lanes and removals in earlier runs.
  */
 export class Compactor {
   private removedBytes = 0;
@@ -49,7 +49,7 @@ export class Compactor {
     return this.removedBytes > 0 || !this.hasRun;
   }
 
-  /** All but the large backlogs, which would be rewritten for nothing. Deleted queues are in it. */
+  /** All message keys except those of large backlogs, which would only be rewritten. */
   private drainedRanges(): Range[] {
     const backlogs = [...this.queues]
       .flatMap((queue) => queue.lanes)

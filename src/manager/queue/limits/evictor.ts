@@ -5,9 +5,9 @@ import type { QueueContext } from '../context.ts';
 import type { Queue } from '../queue.ts';
 import { type Capacity, exceeds } from './capacity.ts';
 
-/** How many messages one queue gives up for a shared limit before the choice is made again. */
+/** How many messages are evicted from one queue for a shared limit before a queue is chosen again. */
 const TURN_MESSAGES = 256;
-/** When puts have outrun eviction by this much, commits wait for it, and so do the producers. */
+/** When puts are this far ahead of eviction, commits are held, which stops the producers. */
 const MAX_LAG_BYTES = 1024 * 1024;
 
 /** What a limit applies to: one queue, or the usage of several. */
@@ -17,7 +17,7 @@ interface Scope {
 
 interface Job {
   readonly startBytes: number;
-  /** Whether something was put meanwhile, perhaps too late for the job to notice. */
+  /** Whether a message was put while the job ran, perhaps too late for the job to notice. */
   repeat: boolean;
 }
 
@@ -26,14 +26,14 @@ function lowestPriorityOn(queue: Queue): number {
 }
 
 /**
- * Brings queues, and the store, back under limits whose policy is to drop. It follows each put
- * closely but not at once, since the messages to be dropped are usually on disk.
+ * Brings queues, and the store, back under limits whose policy is to drop. Eviction runs shortly
+ * after a put and not within it, since the messages to be dropped are usually on disk.
  */
 export class Evictor {
   private readonly jobs = new Map<Scope, Job>();
   /**
-   * What has arrived on a crowded disk, less what has given way to it. No more than this is dropped
-   * for the disk's sake, so other files that come and go do not cost a backlog.
+   * Bytes put while the disk was crowded, less the bytes evicted since. Eviction for disk space
+   * stops at this amount, so that other programs' temporary files cannot cost a whole backlog.
    */
   private owedBytes = 0;
 
@@ -43,7 +43,7 @@ export class Evictor {
     private readonly context: Pick<QueueContext, 'store' | 'usage' | 'expendableUsage'>,
   ) {}
 
-  /** For `bytes` that have just been put on `queue`. */
+  /** Called after `bytes` have been put on `queue`. */
   makeRoom(queue: Queue, bytes: number): void {
     if (!this.capacity.diskIsCrowded) this.owedBytes = 0;
     else if (queue.needsDisk) this.owedBytes += bytes;
@@ -89,7 +89,7 @@ export class Evictor {
     }
     const job = { startBytes: scope.bytes, repeat: false };
     this.jobs.set(scope, job);
-    // Not in the midst of the put that called us.
+    // The work starts only after the put that caused it has returned.
     Promise.resolve()
       .then(() => {
         job.repeat = false;
@@ -122,7 +122,7 @@ export class Evictor {
     }
   }
 
-  /** By the measure that is over its limit. */
+  /** Measures queues in messages if the message limit is exceeded, and otherwise in bytes. */
   private largestExpendable(spent: Set<Queue>): Queue | undefined {
     const tooMany = this.context.expendableUsage.messages > this.capacity.jointLimits.maxMessages;
     const measure = tooMany ? 'depth' : 'bytes';
@@ -135,7 +135,7 @@ export class Evictor {
   }
 
   private async relieveStore(): Promise<void> {
-    // Those with nothing left but messages in flight.
+    // Queues whose remaining messages are all claimed, and so cannot be evicted.
     const spent = new Set<Queue>();
     while (this.storeIsOver()) {
       const policy = this.capacity.storeLimits.whenFull;

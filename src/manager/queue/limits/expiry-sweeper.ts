@@ -1,7 +1,7 @@
 import type { QueueContext } from '../context.ts';
 import type { Queue } from '../queue.ts';
 
-/** After a sweep a queue is left alone this long for each message, which caps the cost of sweeps. */
+/** The pause between a queue's sweeps, for each message on it. This caps the cost of sweeping. */
 const REST_MS_PER_MESSAGE = 1;
 
 const NONE_SEEN = { count: 0, nextExpiry: Infinity };
@@ -36,7 +36,7 @@ export class ExpirySweeper {
     }
   }
 
-  /** A cursor removes the expired messages that it comes to. The rest say when to come back. */
+  /** The cursor removes expired messages as it passes. The others give each lane's next expiry. */
   private async sweep(queue: Queue): Promise<void> {
     const seen = new Map<number, { count: number; nextExpiry: number }>();
     const cursor = queue.open({ uncommitted: true });
@@ -51,7 +51,7 @@ export class ExpirySweeper {
     });
     for (const { state } of queue.lanes) {
       const { count, nextExpiry } = seen.get(state.priority) ?? NONE_SEEN;
-      // One that was claimed, and so not seen, may come back expired: the lane then stays due.
+      // A claimed message was not seen and may be released expired, so its lane stays due.
       if (count >= state.count) state.nextExpiry = nextExpiry === Infinity ? undefined : nextExpiry;
     }
   }

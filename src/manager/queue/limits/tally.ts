@@ -9,9 +9,9 @@ export interface Load {
 
 export const NO_LOAD: Readonly<Load> = { messages: 0, bytes: 0 };
 
-/** The copies admitted so far, of those that are to be put together. */
+/** The load of the copies admitted so far, among copies that will be put in one commit. */
 export class Tally {
-  /** What leaves in the same commit. That makes room under the limits, but not yet on the disk. */
+  /** Messages removed in the same commit. They free room under the limits, but not yet on the disk. */
   readonly freed: Load = { ...NO_LOAD };
 
   private constructor(
@@ -19,17 +19,17 @@ export class Tally {
     private readonly byQueue?: Map<LaneOwner, Load>,
   ) {}
 
-  /** For one message, which has nothing to add up unless it has several copies. */
+  /** For one message. A single copy needs no running total. */
   static forCopies(count: number): Tally | undefined {
     return count > 1 ? new Tally({ ...NO_LOAD }) : undefined;
   }
 
-  /** For a message that changes queues, and so is counted against the store once already. */
+  /** For a message that changes queues, and so already counts against the store's limits. */
   static forMove(bytes: number): Tally {
     return new Tally({ messages: -1, bytes: -bytes });
   }
 
-  /** For a unit of work, which may put to the same queue many times, in the room that its gets leave. */
+  /** For a unit of work, which may put to one queue many times and may use the room its gets free. */
   static forUnit(gets: readonly Pick<Claim, 'owner' | 'bytes'>[]): Tally {
     const tally = new Tally({ ...NO_LOAD }, new Map());
     for (const { owner, bytes } of gets) if (!owner.deleted) tally.free(owner, bytes);

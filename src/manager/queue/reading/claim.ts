@@ -4,7 +4,7 @@ import type { Outcome } from '../../accounts/ledger.ts';
 import type { Lane, LaneOwner } from '../storage/lane.ts';
 import type { Segment } from '../storage/segment.ts';
 
-/** Where a message is on its queue. It never changes, and is never used again. */
+/** A message's place on its queue. A position never changes, and is never reused. */
 export interface Position {
   readonly priority: number;
   readonly sequence: number;
@@ -20,7 +20,7 @@ export function keyOf({ priority, sequence }: Position): string {
  */
 export class Claim implements Position {
   readonly bytes: number;
-  /** As much of the message as its queue will need when it is removed: usually none. */
+  /** The parts of the message that its queue needs on removal, for reports and the index. */
   readonly stub: Message | undefined;
 
   constructor(
@@ -47,20 +47,20 @@ export class Claim implements Position {
     return this.segment.run;
   }
 
-  /** Takes the message off the queue for good, in the commit now being gathered. */
+  /** Removes the message from the queue, as part of the next commit. */
   remove(outcome: Outcome): void {
     if (this.lane.owner.deleted) return;
     this.lane.removeClaimed(this.segment, this.sequence, this.bytes, outcome);
     this.lane.owner.left(this, outcome);
   }
 
-  /** Puts the message back in its place. */
+  /** Makes the message available again, at its original position. */
   release(): void {
     this.segment.release(this.sequence);
     this.lane.owner.released(this.lane, this.sequence);
   }
 
-  /** Puts it back as one that a consumer has failed with. That is counted, and survives a restart. */
+  /** Releases a message that a consumer failed to process, and raises its stored backout count. */
   backOut(): void {
     this.release();
     this.lane.owner.backedOut(this);

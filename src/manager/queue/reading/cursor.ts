@@ -9,7 +9,7 @@ type Order = 'highest-priority' | 'lowest-priority' | 'oldest';
 
 export interface CursorOptions extends View {
   readonly order?: Order;
-  /** Called, in a turn of its own, whenever `peek` may have something new. */
+  /** Called, in a tick of its own, whenever `peek` may have a new message. */
   readonly onReady?: () => void;
 }
 
@@ -17,9 +17,9 @@ export interface CursorOptions extends View {
 export interface CursorOwner {
   /** Highest priority first. */
   readonly lanes: readonly Lane[];
-  /** Whether the cursor is to be shown nothing for now. */
+  /** Whether the cursor must see no messages for now: gets are inhibited, or it awaits a lease. */
   holdsBack(cursor: Cursor): boolean;
-  /** Asks for what lies ahead of the cursors to be read. */
+  /** Tells the queue that a cursor has moved, so that it reads further ahead. */
   moved(): void;
   closed(cursor: Cursor): void;
 }
@@ -43,12 +43,12 @@ export class Cursor {
     private readonly options: CursorOptions,
   ) {}
 
-  /** Whether someone is standing by for new messages. */
+  /** Whether the cursor's user is waiting for new messages. */
   get isListening(): boolean {
     return this.options.onReady !== undefined;
   }
 
-  /** Where the message that `peek` returned in this same turn is. */
+  /** The position of the message that `peek` returned in this tick. */
   get position(): Position {
     return this.reader().foundAt;
   }
@@ -99,7 +99,7 @@ export class Cursor {
     }
   }
 
-  /** Takes the message that `peek` returned in this same turn. */
+  /** Claims the message that `peek` returned in this tick. */
   claim(): Claim {
     return this.leave().claim();
   }
@@ -108,27 +108,27 @@ export class Cursor {
     this.leave().pass();
   }
 
-  /** Goes back to the head of the queue, so that what was skipped is seen again. */
+  /** Goes back to the head of the queue, so that skipped messages are seen again. */
   rewind(): void {
     this.readers = [];
     this.current = undefined;
   }
 
-  /** Claims made through the cursor outlive it. */
+  /** Claims made through the cursor stay valid after it is closed. */
   close(): void {
     this.closed = true;
     this.owner.closed(this);
     this.resume?.();
   }
 
-  /** For the queue: where in `lane` this cursor will read next. */
+  /** Called by the queue, to learn where in `lane` this cursor will read next. */
   readerOf(lane: Lane): LaneReader {
     const reader = this.laneReaders().find((candidate) => candidate.lane === lane);
     if (reader === undefined) throw new Error('the lane is not on this queue');
     return reader;
   }
 
-  /** For the queue: there may be something new. */
+  /** Called by the queue when there may be a new message. */
   wake(): void {
     this.resume?.();
     this.resume = undefined;

@@ -6,13 +6,13 @@ import type { Stream } from '../storage/read-ahead.ts';
 import type { Segment } from '../storage/segment.ts';
 import { Claim, type Position } from './claim.ts';
 
-/** With more released messages than this behind it, a reader goes back and reads on from there. */
+/** With more released messages than this to revisit, a reader rewinds and reads on from there. */
 const MAX_REVISITS = 4096;
 
 /** Which messages a reader sees. */
 export interface View {
   readonly selector?: Selector | undefined;
-  /** Includes those not yet on disk. Never for a consumer: a crash could take them back. */
+  /** Includes messages not yet on disk. Never for a consumer, since a crash could undo their puts. */
   readonly uncommitted?: boolean;
 }
 
@@ -23,11 +23,11 @@ export class LaneReader implements Stream {
   distance = 0;
 
   private next: number;
-  /** Released messages behind `next`, last first. Only these are looked at a second time. */
+  /** Released messages behind `next`, in descending order. Only these are read a second time. */
   private revisits: number[] = [];
-  /** Until it leaves behind a message that could be had, going back shows it nothing twice. */
+  /** Whether an available message has been skipped. Until then, rewinding shows nothing twice. */
   private hasPassed = false;
-  /** What `peek` last returned. */
+  /** The sequence number of the message that `peek` last returned. */
   private found = -1;
   private segment: Segment | undefined;
 
@@ -44,7 +44,7 @@ export class LaneReader implements Stream {
     return this.revisits.at(-1) ?? Math.max(this.next, this.lane.state.head);
   }
 
-  /** Where the message that `peek` returned is. */
+  /** The position of the message that `peek` returned. */
   get foundAt(): Position {
     return { priority: this.lane.state.priority, sequence: this.found };
   }
@@ -54,7 +54,7 @@ export class LaneReader implements Stream {
     return this.segment?.putAt ?? 0;
   }
 
-  /** Moves to the first message that can be had and is selected. Expired ones are removed. */
+  /** Moves to the first available message that is selected, removing expired messages on the way. */
   peek(): Message | undefined {
     const { lane } = this;
     const end = this.view.uncommitted ? lane.state.tail : lane.visibleEnd;
@@ -88,7 +88,7 @@ export class LaneReader implements Stream {
     return undefined;
   }
 
-  /** Takes the message that `peek` has just returned. */
+  /** Claims the message that `peek` has just returned. */
   claim(): Claim {
     const { segment, found } = this;
     const message = segment?.available(found);
@@ -97,13 +97,13 @@ export class LaneReader implements Stream {
     return new Claim(this.lane, segment, found, message);
   }
 
-  /** Leaves behind the message that `peek` has just returned. */
+  /** Skips the message that `peek` has just returned. */
   pass(): void {
     this.hasPassed = true;
     this.leaveFound();
   }
 
-  /** Makes sure that a message that has been put back is seen. */
+  /** Makes sure that this reader sees a message that has been released. */
   revisit(sequence: number): void {
     if (sequence >= this.next) return;
     if (!this.hasPassed || this.revisits.length >= MAX_REVISITS) {
@@ -115,7 +115,7 @@ export class LaneReader implements Stream {
     if (this.revisits[index] !== sequence) this.revisits.splice(index + 1, 0, sequence);
   }
 
-  /** A release since the `peek` may have taken the reader back, and then it stays there. */
+  /** A release since the `peek` may have rewound the reader, which must then stay where it is. */
   private leaveFound(): void {
     if (this.position === this.found) this.skip();
   }

@@ -13,20 +13,20 @@ interface Fetch {
   readonly lane: Lane;
   readonly sequence: number;
   readonly done: (fetched: Fetched | undefined) => void;
-  /** Sees the message first. Unless it says yes, the message is left alone. */
+  /** Called before the claim. If it returns false, the message is not claimed. */
   readonly wants?: ((message: Message) => boolean) | undefined;
 }
 
-/** Everyone reading one queue: keeps them supplied from the disk, and wakes them. */
+/** The cursors and fetches on one queue. Reads ahead from the disk for them, and wakes them. */
 export class Readers implements CursorOwner {
-  /** Rises whenever a message may have become available. A read from the disk is no such change. */
+  /** Rises whenever a message may have become available, but not for a mere read from the disk. */
   changes = 0;
   /** Whether an operator has inhibited gets. */
   inhibited = false;
 
   private cursors: Cursor[] = [];
   private fetches: Fetch[] = [];
-  /** The senders that want the queue, in the order they asked. Only the first can be its holder. */
+  /** The senders waiting for the lease, in the order they asked. Only the first can hold it. */
   private leases: readonly Cursor[] = [];
   private leaseHolder: Cursor | undefined;
   private ended = false;
@@ -72,14 +72,14 @@ export class Readers implements CursorOwner {
     this.moved();
   }
 
-  /** For a queue that has been deleted. Whoever comes later finds nothing. */
+  /** Called when the queue is deleted. Later cursors and fetches find nothing. */
   closeAll(): void {
     this.ended = true;
     for (const cursor of this.cursors) cursor.close();
     for (const { done } of this.fetches.splice(0)) done(undefined);
   }
 
-  /** Claims the message at `position`, if it can be had: at once, unless that takes a read. */
+  /** Claims the message at `position` if available. Calls `done` at once unless it must be read. */
   fetch({ priority, sequence }: Position, done: Fetch['done'], wants?: Fetch['wants']): void {
     const lane = this.lanes.find(({ state }) => state.priority === priority);
     if (lane === undefined) {
@@ -95,7 +95,7 @@ export class Readers implements CursorOwner {
     this.announce();
   }
 
-  /** There may be something new to read. */
+  /** Tells the readers that a message may have become available. */
   announce(): void {
     this.changes += 1;
     this.wakeSoon();
@@ -141,7 +141,7 @@ export class Readers implements CursorOwner {
     if (!this.news) return;
     this.news = false;
     const { cursors } = this;
-    // Whoever wakes first gets the message, so competing consumers take turns at being first.
+    // The cursor woken first gets the message, so the order rotates among competing consumers.
     if (cursors.length > 1) this.cursors = [...cursors.slice(1), ...cursors.slice(0, 1)];
     for (const cursor of cursors) cursor.wake();
   }

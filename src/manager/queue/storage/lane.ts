@@ -15,7 +15,7 @@ const SEGMENT_BYTES = 64 * 1024;
 const COMPACT_FROM_BYTES = 16 * 1024 * 1024;
 const COMPACT_WHEN_EMPTY_FROM_BYTES = 1024 * 1024;
 
-/** All that is stored about a lane besides its messages, however many there are. */
+/** The stored state of a lane. Its size does not depend on the number of messages. */
 export const laneStateSchema = v.object({
   priority: v.number(),
   /** Every message below this sequence number is gone. */
@@ -42,7 +42,7 @@ export interface LaneOwner {
   left(claim: Claim, outcome: Outcome): void;
   backedOut(claim: Claim): void;
   backoutCount(position: Position): number;
-  /** Much has been removed, and the space is worth having back. */
+  /** Called when enough has been removed to make a compaction worthwhile. */
   drained(): void;
 }
 
@@ -51,7 +51,7 @@ export class Lane {
   readonly resident = new ResidentSegments();
   /** Readers stop here. On a durable queue a message is seen only once it is on disk. */
   visibleEnd: number;
-  /** In segments that exist only in memory. */
+  /** The bytes in segments that exist only in memory. */
   unwrittenBytes = 0;
 
   private readonly readAhead: ReadAhead;
@@ -108,7 +108,7 @@ export class Lane {
   }
 
   removeClaimed(segment: Segment, sequence: number, size: number, outcome: Outcome): void {
-    // The bytes written off for damage are an estimate, which must come out even at the end.
+    // The bytes written off for damage are an estimate, so the last message takes the remainder.
     const bytes = this.state.count === 1 ? this.state.bytes : Math.min(size, this.state.bytes);
     segment.removeClaimed(sequence);
     this.peakBytes = Math.max(this.peakBytes, this.state.bytes);
@@ -126,7 +126,7 @@ export class Lane {
     if (sequence === this.state.head) this.advanceHead(segment);
   }
 
-  /** Keeps in memory what the given readers need. Returns a promise if that takes a read. */
+  /** Keeps in memory the segments that these readers need. Returns a promise if it must read any. */
   serve(streams: readonly Stream[], points: readonly number[]): Promise<void> | undefined {
     this.advanceHead(this.resident.at(this.state.head));
     return this.readAhead.meet({
@@ -139,7 +139,7 @@ export class Lane {
     });
   }
 
-  /** Stages the lane's changed segments; those that are only in memory if `writeNew`. */
+  /** Stages the changed segments. Segments not yet on disk are staged only if `writeNew`. */
   flush(writeNew: boolean): void {
     const saving = new Set([...this.changed].filter((segment) => writeNew || segment.onDisk));
     for (const segment of saving) {
@@ -155,7 +155,7 @@ export class Lane {
     this.compactIfDrained();
   }
 
-  /** Returns whether there is now more to read. */
+  /** Returns whether the commit made more messages visible. */
   committed(): boolean {
     this.writing = new Set();
     if (this.writingEnd <= this.visibleEnd) return false;

@@ -2,15 +2,15 @@ import type { ResidentSegments } from './resident-segments.ts';
 import type { Segment } from './segment.ts';
 import type { SegmentRecords } from './segment-records.ts';
 
-/** What each reader of a lane may have in memory ahead of it. It is topped up at half. */
+/** The most that is read ahead for each reader of a lane. More is read when half is left. */
 const READ_AHEAD_BYTES = 192 * 1024;
-/** A reader earns that bit by bit, so that evicting or getting one message reads little else. */
+/** Read-ahead grows by this much per message read, so that a single get reads little else. */
 const BYTES_PER_MESSAGE_WANTED = 1024;
 
 /** A cursor's progress through a lane. */
 export interface Stream {
   readonly position: number;
-  /** How many messages it has got through. */
+  /** How many messages the cursor has passed or claimed. */
   readonly distance: number;
 }
 
@@ -20,13 +20,13 @@ function budgetFor(messages: number): number {
 
 /** What a lane needs in memory now. */
 interface Demand {
-  /** Where its cursors are. Each is read ahead of. */
+  /** The cursors to read ahead of. */
   readonly streams: readonly Stream[];
-  /** Single messages that someone has asked for by number. */
+  /** The sequence numbers of single messages that are being fetched. */
   readonly points: readonly number[];
-  /** Its oldest message. Only the state of that segment is needed, not the bodies. */
+  /** The lane's oldest message. Only the state of its segment is needed, not the bodies. */
   readonly head: number;
-  /** Nothing from here on is on disk yet, so none of it can be read, or dropped. */
+  /** Messages from here on are not yet on disk, so they can be neither read nor unloaded. */
   readonly end: number;
   /** Segments that are ahead of the disk: changed since the last commit began, or in it. */
   readonly changed: ReadonlySet<Segment>;
@@ -42,9 +42,9 @@ export class ReadAhead {
     private readonly records: SegmentRecords,
   ) {}
 
-  /** Drops what is not needed. If something is missing, returns the promise of reading it. */
+  /** Unloads the segments that are not needed. Returns a promise if it must read missing segments. */
   meet(demand: Demand): Promise<void> | undefined {
-    // A read may return a segment as it was before a change, so meanwhile we forget no change.
+    // A read under way may return a stale segment, so no changed segment is unloaded meanwhile.
     if (this.reading) return undefined;
 
     const wanted = new Set<Segment>();

@@ -21,8 +21,8 @@ export class ResidentSegments {
   }
 
   /**
-   * Adds to `into` the segments that a reader at `from` can get through without the disk, up to
-   * `budgetBytes`. Says how much that came to, and where it stopped.
+   * Adds to `into` the consecutive segments in memory from `from` on, up to `budgetBytes`. Returns
+   * their size, and the sequence number at which they end.
    */
   collectAhead(
     from: number,
@@ -41,7 +41,7 @@ export class ResidentSegments {
     return { bytes, end };
   }
 
-  /** Takes in what was read from `from` on. Where both know a segment, memory is the newer. */
+  /** Merges in segments read from `from` on. A segment already in memory is newer than the disk's. */
   merge(from: number, reading: Reading): void {
     const added: Segment[] = [];
     for (const read of reading.segments) {

@@ -10,7 +10,7 @@ const removalsSchema = v.optional(v.array(v.number()), []);
 
 const MESSAGES_SUFFIX = 'm';
 
-/** What a segment counts for against a read's budget, besides its messages. */
+/** The fixed cost of a segment against a read's budget, on top of its messages. */
 export const SEGMENT_OVERHEAD_BYTES = 256;
 
 /** The keys of every queue's messages. */
@@ -21,7 +21,7 @@ export function queuePrefix(queueId: string): string {
   return `m/${queueId}/`;
 }
 
-/** A number as part of a key, where it must sort as a number. */
+/** Formats a number for a key, so that keys sort in numeric order. */
 export function sortable(number: number): string {
   return number.toString(16).padStart(12, '0');
 }
@@ -29,20 +29,20 @@ export function sortable(number: number): string {
 interface ReadRequest {
   readonly from: number;
   readonly to: number;
-  /** The lane's head, which stands for every removal below it. */
+  /** The lane's head. Every message below it has been removed. */
   readonly head: number;
   readonly budgetBytes: number;
 }
 
 export interface Reading {
   readonly segments: Segment[];
-  /** Whatever lies between the start of the read and here, and is not in `segments`, is gone. */
+  /** Where the read stopped. Any message before this that is not in `segments` is gone. */
   readonly end: number;
 }
 
 /**
- * One lane's segments on disk. A segment is keyed by its end, so that a seek to any sequence
- * number lands on the segment that holds it, and its removals sort just ahead of it.
+ * One lane's segments on disk. A segment is keyed by its end, so that a seek to any sequence number
+ * lands on the segment that holds it. The record of a segment's removals sorts just before it.
  */
 export class SegmentRecords {
   private readonly prefix: string;
@@ -112,7 +112,7 @@ export class SegmentRecords {
     return { from: this.keyAt(from + 1), to: this.keyAt(to + 1) };
   }
 
-  /** Gives back the space of everything below `head`. */
+  /** Reclaims the disk space of the segments below `head`. */
   compact(head: number): void {
     this.store.reclaimer.compact({ from: this.prefix, to: this.keyAt(head + 1) });
   }

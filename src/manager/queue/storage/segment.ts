@@ -5,15 +5,15 @@ const CLAIMED = 1;
 const REMOVED = 2;
 
 /**
- * A run of consecutive messages in one lane, stored as one record. A stretch of sequence numbers
- * where nothing is left is a segment too, with nothing live in it.
+ * Consecutive messages of one lane, stored as one record. A range of sequence numbers with no
+ * messages left is also a segment, with `live` at zero.
  */
 export class Segment {
-  /** Dropped while no reader is near, and read again when one is. */
+  /** Unloaded while no reader is near, and read again when a reader approaches. */
   messages: Message[] | undefined;
   /** One past the last sequence number. */
   end: number;
-  /** Of all its messages, removed or not. */
+  /** The size of all the segment's messages, including removed messages. */
   bytes = 0;
   live = 0;
   claimed = 0;
@@ -26,7 +26,7 @@ export class Segment {
     readonly first: number,
     /** The run of the store in which the messages were put. */
     readonly run: string,
-    /** When the first was put, in steady time. */
+    /** When the first message was put, in steady time. */
     readonly putAt: number,
   ) {
     this.end = first;
@@ -77,7 +77,7 @@ export class Segment {
     this.live -= 1;
   }
 
-  /** Repeats a removal that the disk records. */
+  /** Applies a removal that is recorded on disk. */
   restoreRemoval(sequence: number): void {
     if (this.isRemoved(sequence)) return;
     this.change(sequence, AVAILABLE, REMOVED);
@@ -88,14 +88,14 @@ export class Segment {
     for (let at = this.first; at < Math.min(sequence, this.end); at += 1) this.restoreRemoval(at);
   }
 
-  /** Gives up on the unclaimed messages, because the record that held them has been damaged. */
+  /** Marks the unclaimed messages as removed, because their record is damaged. */
   abandon(): void {
     for (const [index, state] of this.states.entries()) {
       if (state === AVAILABLE) this.restoreRemoval(this.first + index);
     }
   }
 
-  /** The removed messages from `sequence` on, counted from the segment's first. */
+  /** The offsets within the segment of the removed messages from `sequence` on. */
   removedFrom(sequence: number): number[] {
     const offsets: number[] = [];
     for (let index = Math.max(0, sequence - this.first); index < this.states.length; index += 1) {
