@@ -2,7 +2,8 @@
 
 // The manager, and the view of it that each layer is given.
 export { type AdminManager, type ChannelManager, type ClientManager, Manager } from './manager.ts';
-export { DEFAULT_MANAGER_SETTINGS, FULL_POLICIES } from './settings.ts';
+export { FULL_POLICIES } from './queue/limits/full-policy.ts';
+export { DEFAULT_MANAGER_SETTINGS } from './settings.ts';
 export type { BacklogLimits, ChosenLimits, ManagerSettings } from './settings.ts';
 export type { Table } from '../store/table.ts';
 

@@ -1,11 +1,7 @@
 import { OPEN_POLICY, type Policy } from '../security/policy.ts';
 import type { Definition } from './objects/definitions.ts';
+import { type FullPolicy } from './queue/limits/full-policy.ts';
 import type { RouteRule } from './routes/rule.ts';
-
-export const FULL_POLICIES = ['refuse-new', 'drop-oldest', 'drop-lowest-priority'] as const;
-
-/** Which messages are refused or dropped when a limit is reached. */
-export type FullPolicy = (typeof FULL_POLICIES)[number];
 
 export interface BacklogLimits {
   readonly maxMessages: number;

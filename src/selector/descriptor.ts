@@ -2,12 +2,9 @@
 
 import { messageId } from '../message/message.ts';
 import { nearest } from '../message/spelling.ts';
-import type { Candidate } from './candidate.ts';
+import { type Descriptor } from './expression.ts';
 import { correlationText, paddedId } from './identifiers.ts';
 import { COMPARED_PER_STEP } from './limits.ts';
-import type { Value } from './value.ts';
-
-export type Descriptor = (candidate: Candidate) => Value;
 
 export const MQMD_PREFIX = 'Root.MQMD.';
 

@@ -1,10 +1,13 @@
-import type { Descriptor } from './descriptor.ts';
+import type { Candidate } from './candidate.ts';
 import type { Pattern } from './like.ts';
 import type { Path } from './payload.ts';
 import type { Value } from './value.ts';
 
 export type ArithmeticOperator = '+' | '-' | '*' | '/';
 export type ComparisonOperator = '=' | '<>' | '<' | '<=' | '>' | '>=';
+
+/** Reads one field of a message's descriptor. */
+export type Descriptor = (candidate: Candidate) => Value;
 
 /** A part of the message that an expression names. */
 export type Reference =

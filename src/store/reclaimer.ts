@@ -1,15 +1,24 @@
 import { type Range, startingWith } from './engine.ts';
-import type { Store } from './store.ts';
 
 export const PURGE_PREFIX = 'doomed/';
 /** Deleting fewer records than this is not worth a compaction. */
 const COMPACT_FROM_RECORDS = 64;
 
+interface ReclaimedStore {
+  put(key: string, value: unknown): void;
+  delete(key: string): void;
+  synced(): Promise<void>;
+  scan(range: Range): AsyncIterable<Iterable<readonly [key: string, value: unknown]>>;
+  keys(range: Range): Promise<string[]>;
+  compact(range: Range): Promise<void>;
+  fail(cause: unknown): Error;
+}
+
 /** Gives disk space back in the background, one job at a time. */
 export class Reclaimer {
   private readonly jobs = new Map<string, () => Promise<void>>();
 
-  constructor(private readonly store: Store) {}
+  constructor(private readonly store: ReclaimedStore) {}
 
   /** Notes that the keys starting with `prefix` are to be deleted at the next start, if not before. */
   markForPurge(prefix: string): void {

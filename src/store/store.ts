@@ -48,7 +48,7 @@ export class Store {
   readonly failed: Promise<unknown>;
   /** Timers on this clock end when the store stops, and an exception in a timer fails the store. */
   readonly clock: SupervisedClock;
-  readonly reclaimer = new Reclaimer(this);
+  readonly reclaimer: Reclaimer = new Reclaimer(this);
 
   private readonly writer: Writer;
   private readonly log: Log;

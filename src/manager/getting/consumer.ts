@@ -1,10 +1,9 @@
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Selector } from '../../selector/selector.ts';
-import type { QueueContext } from '../queue/context.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim, Position } from '../queue/reading/claim.ts';
-import type { Cursor } from '../queue/reading/cursor.ts';
+import type { Cursor, ReadContext } from '../queue/reading/cursor.ts';
 import { GroupGap } from './group-gap.ts';
 import { beginsGroup, type Match, matchesAnything, successorOf } from './match.ts';
 import { comesAfter, type Found, Search } from './search.ts';
@@ -69,7 +68,7 @@ export class Consumer {
   constructor(
     private readonly queue: Queue,
     private readonly selector: Selector | undefined,
-    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+    private readonly context: ReadContext,
     private readonly obstacles: Obstacles,
   ) {
     this.search = new Search(queue, selector, context);

@@ -1,9 +1,8 @@
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Selector } from '../../selector/selector.ts';
-import type { QueueContext } from '../queue/context.ts';
 import type { Queue } from '../queue/queue.ts';
-import type { Cursor } from '../queue/reading/cursor.ts';
+import type { Cursor, ReadContext } from '../queue/reading/cursor.ts';
 import { Consumer } from './consumer.ts';
 
 /** `browse` leaves the queue open to an exclusive consumer, and does not hold off a trigger. */
@@ -30,7 +29,7 @@ export class QueueHandle {
     readonly access: Access,
     private readonly selector: Selector | undefined,
     private readonly owner: HandleOwner,
-    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+    private readonly context: ReadContext,
   ) {}
 
   /** Gets and browses one message per call. */

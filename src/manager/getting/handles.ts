@@ -2,13 +2,9 @@ import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Identity } from '../../security/policy.ts';
 import { compileSelector } from '../../selector/selector.ts';
-import type { Store } from '../../store/store.ts';
-import type { Registry } from '../objects/registry.ts';
-import type { Resolver } from '../objects/resolver.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { COMMAND_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
-import type { ManagerSettings } from '../settings.ts';
-import type { Timeline } from '../timeline.ts';
 import { type Access, type HandleOwner, QueueHandle } from './handle.ts';
 
 export interface OpenRequest {
@@ -25,20 +21,12 @@ interface HandleEvents {
   inputChanged(queue: Queue, isOpen: boolean): void;
 }
 
-interface Parts {
-  readonly store: Store;
-  readonly timeline: Timeline;
-  readonly registry: Registry;
-  readonly resolver: Resolver;
-  readonly settings: () => ManagerSettings;
-}
-
 /** Opens queues for reading, and tracks the handles that are open on each queue. */
 export class Handles implements HandleOwner {
   private readonly byQueue = new Map<Queue, Map<QueueHandle, Identity | undefined>>();
 
   constructor(
-    private readonly parts: Parts,
+    private readonly parts: CoreParts,
     private readonly events: HandleEvents,
   ) {
     parts.registry.onChange((before) => {

@@ -1,9 +1,8 @@
 import type { Message } from '../../message/message.ts';
 import { Candidate, type Selector } from '../../selector/selector.ts';
-import type { QueueContext } from '../queue/context.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim, Position } from '../queue/reading/claim.ts';
-import type { Cursor } from '../queue/reading/cursor.ts';
+import type { Cursor, ReadContext } from '../queue/reading/cursor.ts';
 import { type Match, matches, termFor } from './match.ts';
 
 export interface Found {
@@ -34,7 +33,7 @@ export class Search {
   constructor(
     private readonly queue: Queue,
     private readonly selector: Selector | undefined,
-    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+    private readonly context: ReadContext,
   ) {}
 
   async find(query: Query): Promise<Found | undefined> {

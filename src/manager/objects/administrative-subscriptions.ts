@@ -1,25 +1,13 @@
-import type { Log } from '../../host/log.ts';
 import { compileSelector } from '../../selector/selector.ts';
-import type { Catalogue } from '../queue/catalogue.ts';
+import { type CoreParts } from '../core-parts.ts';
 import type { Subscription } from '../topics/subscription.ts';
-import type { SubscriptionIndex } from '../topics/subscription-index.ts';
 import type { DefinitionOf } from './definitions.ts';
-import type { Registry } from './registry.ts';
-import type { TopicObjects } from './topic-objects.ts';
-
-interface Parts {
-  readonly registry: Registry;
-  readonly topics: TopicObjects;
-  readonly queues: Catalogue;
-  readonly subscriptions: SubscriptionIndex;
-  readonly log: Log;
-}
 
 /** Keeps the subscription index in step with the subscriptions that are defined as objects. */
 export class AdministrativeSubscriptions {
   private readonly installed = new Map<string, Subscription>();
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: CoreParts) {}
 
   /** Rebuilds every subscription, since a change to a topic object may alter any filter. */
   refreshAll(): void {

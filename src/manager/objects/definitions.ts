@@ -11,8 +11,8 @@ import { filterProblem, topicProblem } from '../../message/topic.ts';
 import { count, flag, oneOf, priority, queueName, text, wholeNumber } from '../../schema/fields.ts';
 import { RULE_ACTIONS } from '../../security/settings.ts';
 import { compileSelector } from '../../selector/selector.ts';
+import { FULL_POLICIES } from '../queue/limits/full-policy.ts';
 import { DEAD_LETTER_QUEUE } from '../queue/names.ts';
-import { FULL_POLICIES } from '../settings.ts';
 
 const { optional } = v;
 

@@ -1,8 +1,7 @@
 import { ReasonError } from '../../message/reason.ts';
+import { type CoreParts } from '../core-parts.ts';
 import type { Handles } from '../getting/handles.ts';
-import type { Backlog } from '../queue/backlog.ts';
 import { COMMAND_QUEUE, INITIATION_QUEUE } from '../queue/names.ts';
-import type { Routes } from '../routes/routes.ts';
 import type { ChosenLimits, ManagerSettings } from '../settings.ts';
 import type { AdministrativeSubscriptions } from './administrative-subscriptions.ts';
 import {
@@ -12,19 +11,12 @@ import {
   isTransmissionQueue,
   type Kind,
 } from './definitions.ts';
-import type { Registry } from './registry.ts';
-import type { Resolver } from './resolver.ts';
 
 /** Any client can create dynamic queues, which are objects too, so their number needs a limit. */
 const MAX_QUEUE_OBJECTS = 10_000;
 
-interface Parts {
-  readonly registry: Registry;
-  readonly resolver: Resolver;
-  readonly backlog: Backlog;
-  readonly routes: Routes;
+interface Parts extends CoreParts {
   readonly administrative: AdministrativeSubscriptions;
-  readonly settings: () => ManagerSettings;
   readonly handles: Pick<Handles, 'openCount'>;
 }
 

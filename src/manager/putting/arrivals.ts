@@ -1,35 +1,24 @@
-import type { Log } from '../../host/log.ts';
 import type { Message } from '../../message/message.ts';
 import { MAX_HOPS } from '../../message/packing.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import { matchFilter } from '../../message/topic.ts';
-import type { Store } from '../../store/store.ts';
-import type { Ledger } from '../accounts/ledger.ts';
-import type { Tap } from '../accounts/tap.ts';
-import type { Catalogue } from '../queue/catalogue.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { Tally } from '../queue/limits/tally.ts';
 import { UNROUTED_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Events } from '../reactions/events.ts';
-import type { Timeline } from '../timeline.ts';
 import { vouchedFor } from './addressing.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { Plan, type Producer } from './plan.ts';
 import type { Puts } from './puts.ts';
 import type { Router } from './router.ts';
 
-interface ArrivalParts {
-  readonly store: Store;
-  readonly queues: Catalogue;
+interface Parts extends CoreParts {
   readonly router: Router;
   readonly puts: Puts;
   readonly dispatcher: Dispatcher;
   readonly events: Events;
-  readonly ledger: Ledger;
-  readonly timeline: Timeline;
-  readonly tap: Tap;
-  readonly log: Log;
 }
 
 interface ReplayResult {
@@ -56,7 +45,7 @@ const PASSING: readonly Reason[] = [
  * replay.
  */
 export class Arrivals {
-  constructor(private readonly parts: ArrivalParts) {}
+  constructor(private readonly parts: Parts) {}
 
   private get unrouted(): Queue {
     return this.parts.queues.ensure(UNROUTED_QUEUE);

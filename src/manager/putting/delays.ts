@@ -1,11 +1,9 @@
 import { Deadline } from '../../host/clock.ts';
-import type { Store } from '../../store/store.ts';
-import type { Catalogue } from '../queue/catalogue.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { DELAY_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Position } from '../queue/reading/claim.ts';
 import type { Fetched } from '../queue/reading/readers.ts';
-import type { Timeline } from '../timeline.ts';
 import type { Dispatcher } from './dispatcher.ts';
 
 /** How soon to retry a due message that was locked, or whose destination had no room. */
@@ -13,10 +11,7 @@ const RETRY_MS = 5000;
 
 type Release = 'released' | 'locked' | 'no-room';
 
-export interface DelayParts {
-  readonly store: Store;
-  readonly timeline: Timeline;
-  readonly queues: Catalogue;
+interface Parts extends CoreParts {
   readonly dispatcher: Dispatcher;
 }
 
@@ -27,7 +22,7 @@ export class Delays {
   private from = 0;
   private releasing: Promise<void> = Promise.resolve();
 
-  constructor(private readonly parts: DelayParts) {
+  constructor(private readonly parts: Parts) {
     this.deadline = new Deadline(parts.store.clock, () => {
       this.releasing = this.releasing
         .then(() => this.releaseDue())

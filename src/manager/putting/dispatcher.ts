@@ -1,31 +1,18 @@
-import type { Log } from '../../host/log.ts';
 import { type QueueAddress, withHeaders } from '../../message/headers.ts';
 import type { Draft, Message } from '../../message/message.ts';
 import { REASON_CODES, ReasonError } from '../../message/reason.ts';
 import { FEEDBACK, type ReportKind, reportOn } from '../../message/report.ts';
-import type { Store } from '../../store/store.ts';
-import type { Ledger } from '../accounts/ledger.ts';
-import type { Resolver } from '../objects/resolver.ts';
-import type { Catalogue } from '../queue/catalogue.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { DEAD_LETTER_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
-import type { Timeline } from '../timeline.ts';
-import type { Addressing } from './addressing.ts';
 import { type Copy, Plan, type Producer } from './plan.ts';
 import type { Puts } from './puts.ts';
 import type { Router } from './router.ts';
 
-interface Parts {
-  readonly store: Store;
-  readonly timeline: Timeline;
-  readonly ledger: Ledger;
-  readonly queues: Catalogue;
-  readonly resolver: Resolver;
-  readonly addressing: Addressing;
+interface Parts extends CoreParts {
   readonly router: Router;
   readonly puts: Puts;
-  readonly log: Log;
 }
 
 /** Removes the claimed message from its queue, and puts it on its new destination. */

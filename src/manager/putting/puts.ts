@@ -2,12 +2,9 @@ import { checkDraft } from '../../message/draft.ts';
 import { NO_HEADERS, type QueueAddress, withHeaders } from '../../message/headers.ts';
 import type { Draft, Message, QoS } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
-import type { Resolver } from '../objects/resolver.ts';
-import type { TopicObjects } from '../objects/topic-objects.ts';
-import type { Catalogue } from '../queue/catalogue.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { COMMAND_QUEUE, DELAY_QUEUE } from '../queue/names.ts';
-import type { Timeline } from '../timeline.ts';
-import { type Addressing, vouchedFor } from './addressing.ts';
+import { vouchedFor } from './addressing.ts';
 import { Plan, type Producer } from './plan.ts';
 import type { Router } from './router.ts';
 
@@ -32,13 +29,7 @@ export function addressOf(target: Target): QueueAddress {
   return typeof target === 'string' ? { queue: target } : target;
 }
 
-interface Parts {
-  readonly name: string;
-  readonly timeline: Timeline;
-  readonly queues: Catalogue;
-  readonly resolver: Resolver;
-  readonly topics: TopicObjects;
-  readonly addressing: Addressing;
+interface Parts extends CoreParts {
   readonly router: Router;
 }
 

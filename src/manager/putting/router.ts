@@ -2,31 +2,13 @@ import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
 import { countLevels, topicProblem } from '../../message/topic.ts';
-import type { TopicObjects } from '../objects/topic-objects.ts';
-import type { Backlog } from '../queue/backlog.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { Tally } from '../queue/limits/tally.ts';
 import { type Queue, SPILL_BYTES } from '../queue/queue.ts';
-import type { LatestValues } from '../routes/latest-values.ts';
-import type { Routes } from '../routes/routes.ts';
-import type { ManagerSettings } from '../settings.ts';
-import type { Retained } from '../topics/retained.ts';
-import type { SubscriptionIndex } from '../topics/subscription-index.ts';
-import type { Addressing } from './addressing.ts';
 import { type Copy, Plan, type Producer } from './plan.ts';
 
 /** Limits the bytes of one message's copies, which are all encoded in memory for one commit. */
 const MAX_FAN_OUT_BYTES = 64 * 1024 * 1024;
-
-interface RouterParts {
-  readonly backlog: Backlog;
-  readonly subscriptions: SubscriptionIndex;
-  readonly routes: Routes;
-  readonly retained: Retained;
-  readonly latest: LatestValues;
-  readonly topics: TopicObjects;
-  readonly addressing: Addressing;
-  readonly settings: () => ManagerSettings;
-}
 
 function isForLocalQueue({ queue }: Copy): boolean {
   return queue.isObject;
@@ -38,7 +20,7 @@ function isForLocalQueue({ queue }: Copy): boolean {
  */
 export class Router {
   constructor(
-    private readonly parts: RouterParts,
+    private readonly parts: CoreParts,
     private readonly onFull: (queue: Queue, refusal: ReasonError) => void,
   ) {}
 

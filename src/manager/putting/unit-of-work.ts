@@ -1,10 +1,7 @@
 import type { Draft, Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
-import type { Store } from '../../store/store.ts';
-import type { Ledger } from '../accounts/ledger.ts';
-import type { Tap } from '../accounts/tap.ts';
-import type { Resolver } from '../objects/resolver.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { Tally } from '../queue/limits/tally.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Plan, Producer } from './plan.ts';
@@ -14,13 +11,9 @@ import type { Router } from './router.ts';
 /** Limits a unit's puts, which wait in memory until the commit. */
 const MAX_BYTES = 16 * 1024 * 1024;
 
-interface UnitParts {
-  readonly store: Store;
+interface Parts extends CoreParts {
   readonly router: Router;
-  readonly ledger: Ledger;
-  readonly tap: Tap;
   readonly puts: Puts;
-  readonly resolver: Resolver;
 }
 
 /** Gets, puts and protocol state that reach the disk in one write, or not at all. */
@@ -31,7 +24,7 @@ export class UnitOfWork {
   private bytes = 0;
 
   constructor(
-    private readonly parts: UnitParts,
+    private readonly parts: Parts,
     private readonly producer: Producer,
   ) {}
 

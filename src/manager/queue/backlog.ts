@@ -7,12 +7,11 @@ import { type DropReason, increase, Ledger } from '../accounts/ledger.ts';
 import type { ManagerSettings } from '../settings.ts';
 import type { Timeline } from '../timeline.ts';
 import { Catalogue } from './catalogue.ts';
-import type { QueueContext, QueueWatcher } from './context.ts';
 import { Capacity } from './limits/capacity.ts';
 import { Compactor } from './limits/compactor.ts';
 import { Evictor } from './limits/evictor.ts';
 import { ExpirySweeper } from './limits/expiry-sweeper.ts';
-import type { Queue } from './queue.ts';
+import type { Queue, QueueContext, QueueWatcher } from './queue.ts';
 
 /** All the queues together, with their ledger, their limits and the jobs that enforce the limits. */
 export class Backlog implements QueueContext {

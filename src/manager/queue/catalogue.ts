@@ -3,9 +3,8 @@ import type { Random } from '../../host/host.ts';
 import { LOCAL_QUEUE_NAME } from '../../schema/fields.ts';
 import { Table } from '../../store/table.ts';
 import type { DropReason } from '../accounts/ledger.ts';
-import type { QueueContext } from './context.ts';
 import { gatewayOf } from './names.ts';
-import { Queue } from './queue.ts';
+import { Queue, type QueueContext } from './queue.ts';
 import {
   type QueueDefinition,
   queueDefinitionSchema,

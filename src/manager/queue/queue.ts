@@ -2,13 +2,19 @@ import type { Message } from '../../message/message.ts';
 import { reportStub } from '../../message/report.ts';
 import { sizeOf } from '../../message/size.ts';
 import { type Participant, UNHURRIED_MS } from '../../store/writer.ts';
-import { type Counts, type DropReason, increase, type Outcome } from '../accounts/ledger.ts';
+import {
+  type Counts,
+  type DropReason,
+  increase,
+  type Ledger,
+  type Outcome,
+} from '../accounts/ledger.ts';
 import { Backouts } from './backouts.ts';
-import type { QueueContext } from './context.ts';
+import { type Load } from './limits/tally.ts';
 import { QueueIndex } from './queue-index.ts';
 import { type QueueDefinition, type QueueState, queueStateKey } from './queue-state.ts';
 import type { Claim, Position } from './reading/claim.ts';
-import type { Cursor, CursorOptions } from './reading/cursor.ts';
+import type { Cursor, CursorOptions, ReadContext } from './reading/cursor.ts';
 import { Readers } from './reading/readers.ts';
 import { Lane, type LaneOwner, type LaneState } from './storage/lane.ts';
 import type { Segment } from './storage/segment.ts';
@@ -21,6 +27,30 @@ const MAX_CHANGED_SEGMENTS = 128;
 
 /** Removing a forwarded message can wait for the next put's commit, halving a trickle's flash wear. */
 export const FORWARDED_MS = 2000;
+
+/** Reacts when messages arrive, leave or are backed out: with reports, triggers and events. */
+export interface QueueWatcher {
+  /** Called only for local queues. */
+  arrived(queue: Queue, message: Message): void;
+  /** Called for local queues, and for any message that asks for reports. */
+  left(queue: Queue, stub: Message | undefined, outcome: Outcome): void;
+  /** Called after the claim has been released. */
+  backedOut(queue: Queue, claim: Claim, count: number): void;
+}
+
+/** What the queues of one manager share. */
+export interface QueueContext extends ReadContext {
+  readonly ledger: Ledger;
+  /** The total on all queues, which each queue keeps up to date. */
+  readonly usage: Load;
+  /** The total on the queues that are {@link Queue.expendable}. */
+  readonly expendableUsage: Load;
+  readonly watcher: QueueWatcher | undefined;
+  grew(queue: Queue, message: Message, bytes: number): void;
+  /** Called when messages that may have been on the disk are removed. */
+  vacated(bytes: number): void;
+  dropped(queue: Queue, reason: DropReason, count: number): void;
+}
 
 function hasPiledUp(lane: Lane): boolean {
   return lane.changedSegments >= MAX_CHANGED_SEGMENTS;

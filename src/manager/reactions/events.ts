@@ -1,8 +1,7 @@
 import type { Fields } from '../../host/log.ts';
 import type { Reason, ReasonError } from '../../message/reason.ts';
+import { type CoreParts } from '../core-parts.ts';
 import type { DefinitionOf } from '../objects/definitions.ts';
-import type { Registry } from '../objects/registry.ts';
-import type { Resolver } from '../objects/resolver.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
 import type { Producer } from '../putting/plan.ts';
 import { EVENT_QUEUES } from '../queue/names.ts';
@@ -31,10 +30,7 @@ const SWITCHES: Partial<Record<Reason, keyof DefinitionOf<'manager'>>> = {
 
 const LONGEST_FIELD = 256;
 
-interface Parts {
-  readonly name: string;
-  readonly registry: Registry;
-  readonly resolver: Resolver;
+interface Parts extends CoreParts {
   readonly dispatcher: Dispatcher;
 }
 

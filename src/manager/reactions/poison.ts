@@ -2,11 +2,9 @@ import { MESSAGE_ID_BYTES } from '../../message/headers.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
-import type { Store } from '../../store/store.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { chainFrom, type Link } from '../getting/segment-chain.ts';
-import type { Resolver } from '../objects/resolver.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
-import type { Backlog } from '../queue/backlog.ts';
 import { Tally } from '../queue/limits/tally.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim, Position } from '../queue/reading/claim.ts';
@@ -17,10 +15,7 @@ const COMMIT_BYTES = 1024 * 1024;
 /** A fetch is retried, since a reader that seeks a whole message briefly claims each segment. */
 const FETCH_ATTEMPTS = 3;
 
-export interface PoisonParts {
-  readonly store: Store;
-  readonly resolver: Resolver;
-  readonly backlog: Backlog;
+interface Parts extends CoreParts {
   readonly dispatcher: Dispatcher;
 }
 
@@ -39,7 +34,7 @@ export class Poison {
   /** Moves run one at a time, or two would count on the same room in a backout queue. */
   private lastMove: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly parts: PoisonParts) {}
+  constructor(private readonly parts: Parts) {}
 
   backedOut(queue: Queue, released: Claim, count: number): void {
     const { store, resolver, dispatcher } = this.parts;

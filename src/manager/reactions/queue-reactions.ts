@@ -1,15 +1,17 @@
 import type { Message } from '../../message/message.ts';
 import type { Outcome } from '../accounts/ledger.ts';
+import { type CoreParts } from '../core-parts.ts';
 import type { Handles } from '../getting/handles.ts';
-import { type DelayParts, Delays } from '../putting/delays.ts';
-import type { QueueWatcher } from '../queue/context.ts';
-import type { Queue } from '../queue/queue.ts';
+import { Delays } from '../putting/delays.ts';
+import { type Dispatcher } from '../putting/dispatcher.ts';
+import type { Queue, QueueWatcher } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Events } from './events.ts';
-import { Poison, type PoisonParts } from './poison.ts';
+import { Poison } from './poison.ts';
 import type { Triggers } from './triggers.ts';
 
-interface Parts extends DelayParts, PoisonParts {
+interface Parts extends CoreParts {
+  readonly dispatcher: Dispatcher;
   readonly events: Events;
   readonly handles: Handles;
   readonly triggers: Triggers;

@@ -1,16 +1,12 @@
 import * as v from 'valibot';
-import type { Log } from '../../host/log.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
+import { type CoreParts } from '../core-parts.ts';
 import type { Handles } from '../getting/handles.ts';
 import type { LocalQueue } from '../objects/definitions.ts';
-import type { Registry } from '../objects/registry.ts';
-import type { Resolver } from '../objects/resolver.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
-import type { Catalogue } from '../queue/catalogue.ts';
 import { INITIATION_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
-import type { Timeline } from '../timeline.ts';
 import { TriggerOverflow } from './trigger-overflow.ts';
 
 /** The JSON body of a trigger message. */
@@ -38,13 +34,7 @@ const SETTINGS = [
 
 type Firing = 'put' | 'put past limits' | 'no room' | 'not possible';
 
-interface Parts {
-  readonly log: Log;
-  readonly name: string;
-  readonly timeline: Timeline;
-  readonly registry: Registry;
-  readonly resolver: Resolver;
-  readonly queues: Catalogue;
+interface Parts extends CoreParts {
   readonly dispatcher: Dispatcher;
   readonly handles: Pick<Handles, 'inputCount'>;
 }

@@ -1,27 +1,17 @@
 import { HIGHEST_PRIORITY, type Message } from '../../message/message.ts';
-import type { Store } from '../../store/store.ts';
+import { type CoreParts } from '../core-parts.ts';
 import { Plan } from '../putting/plan.ts';
 import type { Router } from '../putting/router.ts';
-import type { Backlog } from '../queue/backlog.ts';
-import type { ManagerSettings } from '../settings.ts';
-import type { Timeline } from '../timeline.ts';
-import type { Retained } from './retained.ts';
 import { copyFor, type Subscription } from './subscription.ts';
-import { type SubscriptionIndex, takes } from './subscription-index.ts';
+import { takes } from './subscription-index.ts';
 
-interface DeliveryParts {
-  readonly store: Store;
-  readonly backlog: Backlog;
+interface Parts extends CoreParts {
   readonly router: Router;
-  readonly retained: Retained;
-  readonly subscriptions: SubscriptionIndex;
-  readonly timeline: Timeline;
-  readonly settings: () => ManagerSettings;
 }
 
 /** Sends subscribers the retained messages, and the broker's own `$SYS` messages. */
 export class RetainedDelivery {
-  constructor(private readonly parts: DeliveryParts) {}
+  constructor(private readonly parts: Parts) {}
 
   /**
    * Queues the retained messages for a new subscription. They get the highest priority, so a

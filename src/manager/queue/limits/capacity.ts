@@ -1,9 +1,8 @@
 import { ReasonError } from '../../../message/reason.ts';
 import type { Space } from '../../../store/engine.ts';
 import type { BacklogLimits, ChosenLimits, ManagerSettings } from '../../settings.ts';
-import type { QueueContext } from '../context.ts';
 import { gatewayOf, UNROUTED_QUEUE } from '../names.ts';
-import type { Queue } from '../queue.ts';
+import type { Queue, QueueContext } from '../queue.ts';
 import { type Load, NO_LOAD, type Tally } from './tally.ts';
 
 /** Space left for LevelDB, which needs room to compact. At most a quarter of a small disk. */

@@ -1,6 +1,5 @@
 import type { Range } from '../../../store/engine.ts';
-import type { QueueContext } from '../context.ts';
-import type { Queue } from '../queue.ts';
+import type { Queue, QueueContext } from '../queue.ts';
 import { ALL_MESSAGES } from '../storage/segment-records.ts';
 import type { Capacity } from './capacity.ts';
 

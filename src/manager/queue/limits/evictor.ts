@@ -1,9 +1,8 @@
 import type { Message } from '../../../message/message.ts';
 import { sizeOf } from '../../../message/size.ts';
-import type { FullPolicy } from '../../settings.ts';
-import type { QueueContext } from '../context.ts';
-import type { Queue } from '../queue.ts';
+import type { Queue, QueueContext } from '../queue.ts';
 import { type Capacity, exceeds } from './capacity.ts';
+import type { FullPolicy } from './full-policy.ts';
 
 /** How many messages are evicted from one queue for a shared limit before a queue is chosen again. */
 const TURN_MESSAGES = 256;

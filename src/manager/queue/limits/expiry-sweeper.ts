@@ -1,5 +1,5 @@
-import type { QueueContext } from '../context.ts';
 import type { Queue } from '../queue.ts';
+import { type ReadContext } from '../reading/cursor.ts';
 
 /** The pause between a queue's sweeps, for each message on it. This caps the cost of sweeping. */
 const REST_MS_PER_MESSAGE = 1;
@@ -13,7 +13,7 @@ export class ExpirySweeper {
 
   constructor(
     private readonly queues: Iterable<Queue>,
-    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+    private readonly context: ReadContext,
   ) {}
 
   start(): void {

@@ -1,6 +1,4 @@
-import type { Queue } from '../queue.ts';
-import type { Claim } from '../reading/claim.ts';
-import type { LaneOwner } from '../storage/lane.ts';
+import type { Claim, ClaimOwner } from '../reading/claim.ts';
 
 export interface Load {
   messages: number;
@@ -16,7 +14,7 @@ export class Tally {
 
   private constructor(
     readonly onStore: Load,
-    private readonly byQueue?: Map<LaneOwner, Load>,
+    private readonly byQueue?: Map<ClaimOwner, Load>,
   ) {}
 
   /** For one message. A single copy needs no running total. */
@@ -36,11 +34,11 @@ export class Tally {
     return tally;
   }
 
-  on(queue: LaneOwner): Readonly<Load> {
+  on(queue: ClaimOwner): Readonly<Load> {
     return this.byQueue?.get(queue) ?? NO_LOAD;
   }
 
-  add(queue: Queue, bytes: number): void {
+  add(queue: ClaimOwner & { readonly needsDisk: boolean }, bytes: number): void {
     const before = this.on(queue);
     this.byQueue?.set(queue, { messages: before.messages + 1, bytes: before.bytes + bytes });
     if (!queue.needsDisk) return;
@@ -48,7 +46,7 @@ export class Tally {
     this.onStore.bytes += bytes;
   }
 
-  private free(queue: LaneOwner, bytes: number): void {
+  private free(queue: ClaimOwner, bytes: number): void {
     const before = this.on(queue);
     this.byQueue?.set(queue, { messages: before.messages - 1, bytes: before.bytes - bytes });
     this.freed.messages += 1;

@@ -1,13 +1,27 @@
 import type { Message } from '../../../message/message.ts';
 import { sizeOf } from '../../../message/size.ts';
 import type { Outcome } from '../../accounts/ledger.ts';
-import type { Lane, LaneOwner } from '../storage/lane.ts';
 import type { Segment } from '../storage/segment.ts';
 
 /** A message's place on its queue. A position never changes, and is never reused. */
 export interface Position {
   readonly priority: number;
   readonly sequence: number;
+}
+
+/** A claim's queue, as the claim sees it. */
+export interface ClaimOwner {
+  readonly deleted: boolean;
+  stubOf(message: Message): Message | undefined;
+  left(claim: Claim, outcome: Outcome): void;
+  backedOut(claim: Claim): void;
+}
+
+interface ClaimLane {
+  readonly owner: ClaimOwner;
+  readonly state: { readonly priority: number };
+  removeClaimed(segment: Segment, sequence: number, bytes: number, outcome: Outcome): void;
+  releaseClaimed(segment: Segment, sequence: number): void;
 }
 
 export function keyOf({ priority, sequence }: Position): string {
@@ -24,7 +38,7 @@ export class Claim implements Position {
   readonly stub: Message | undefined;
 
   constructor(
-    private readonly lane: Lane,
+    private readonly lane: ClaimLane,
     private readonly segment: Segment,
     readonly sequence: number,
     message: Message,
@@ -38,7 +52,7 @@ export class Claim implements Position {
     return this.lane.state.priority;
   }
 
-  get owner(): LaneOwner {
+  get owner(): ClaimOwner {
     return this.lane.owner;
   }
 
@@ -56,8 +70,7 @@ export class Claim implements Position {
 
   /** Makes the message available again, at its original position. */
   release(): void {
-    this.segment.release(this.sequence);
-    this.lane.owner.released(this.lane, this.sequence);
+    this.lane.releaseClaimed(this.segment, this.sequence);
   }
 
   /** Releases a message that a consumer failed to process, and raises its stored backout count. */

@@ -1,5 +1,6 @@
 import { LOWEST_PRIORITY, type Message } from '../../../message/message.ts';
-import type { QueueContext } from '../context.ts';
+import { type Store } from '../../../store/store.ts';
+import { type Timeline } from '../../timeline.ts';
 import type { Lane } from '../storage/lane.ts';
 import type { Claim, Position } from './claim.ts';
 import { LaneReader, type View } from './lane-reader.ts';
@@ -11,6 +12,11 @@ export interface CursorOptions extends View {
   readonly order?: Order;
   /** Called, in a tick of its own, whenever `peek` may have a new message. */
   readonly onReady?: () => void;
+}
+
+export interface ReadContext {
+  readonly store: Store;
+  readonly timeline: Timeline;
 }
 
 /** A cursor's queue, as the cursor sees it. */
@@ -39,7 +45,7 @@ export class Cursor {
 
   constructor(
     private readonly owner: CursorOwner,
-    private readonly context: Pick<QueueContext, 'store' | 'timeline'>,
+    private readonly context: ReadContext,
     private readonly options: CursorOptions,
   ) {}
 

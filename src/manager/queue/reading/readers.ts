@@ -1,8 +1,7 @@
 import type { Message } from '../../../message/message.ts';
-import type { QueueContext } from '../context.ts';
 import type { Lane } from '../storage/lane.ts';
 import { Claim, type Position } from './claim.ts';
-import { Cursor, type CursorOptions, type CursorOwner } from './cursor.ts';
+import { Cursor, type CursorOptions, type CursorOwner, type ReadContext } from './cursor.ts';
 
 export interface Fetched {
   readonly claim: Claim;
@@ -35,7 +34,7 @@ export class Readers implements CursorOwner {
 
   constructor(
     readonly lanes: readonly Lane[],
-    private readonly context: QueueContext,
+    private readonly context: ReadContext,
   ) {}
 
   get anyListening(): boolean {

@@ -3,7 +3,7 @@ import type { Message } from '../../../message/message.ts';
 import type { Range } from '../../../store/engine.ts';
 import type { Outcome } from '../../accounts/ledger.ts';
 import type { Timeline } from '../../timeline.ts';
-import type { Claim, Position } from '../reading/claim.ts';
+import type { ClaimOwner, Position } from '../reading/claim.ts';
 import { ReadAhead, type Stream } from './read-ahead.ts';
 import { ResidentSegments } from './resident-segments.ts';
 import { Segment } from './segment.ts';
@@ -33,14 +33,10 @@ export const laneStateSchema = v.object({
 export type LaneState = v.InferOutput<typeof laneStateSchema>;
 
 /** A lane's queue, as the lane sees it. */
-export interface LaneOwner {
+export interface LaneOwner extends ClaimOwner {
   readonly durable: boolean;
-  readonly deleted: boolean;
   removed(outcome: Outcome, count: number, bytes: number, segment?: Segment): void;
   released(lane: Lane, sequence: number): void;
-  stubOf(message: Message): Message | undefined;
-  left(claim: Claim, outcome: Outcome): void;
-  backedOut(claim: Claim): void;
   backoutCount(position: Position): number;
   /** Called when enough has been removed to make a compaction worthwhile. */
   drained(): void;
@@ -105,6 +101,11 @@ export class Lane {
       state.nextExpiry = Math.min(state.nextExpiry ?? Infinity, expiresAt);
     if (!this.owner.durable) this.visibleEnd = state.tail;
     return state.tail - 1;
+  }
+
+  releaseClaimed(segment: Segment, sequence: number): void {
+    segment.release(sequence);
+    this.owner.released(this, sequence);
   }
 
   removeClaimed(segment: Segment, sequence: number, size: number, outcome: Outcome): void {
