@@ -1,17 +1,65 @@
+import { Deadline } from '../host/clock.ts';
 import type { AdminManager } from '../manager/index.ts';
 import type { ProcessStatus, RunningStatus } from './status.ts';
 
-export const SYS_INTERVAL_MS = 10_000;
+const INTERVAL_MS = 10_000;
+
+interface Sources {
+  readonly broker: { processStatus(): ProcessStatus };
+  readonly mqtt: { status(): RunningStatus['mqtt'] };
+  readonly channels: { status(): RunningStatus['upstreams'] };
+}
+
+/** Keeps the retained topics under `$SYS/broker/`, and clears those of an upstream that is removed. */
+export class SystemTopics {
+  private announced = new Set<string>();
+  private closed = false;
+  private readonly next: Deadline;
+
+  constructor(
+    private readonly manager: AdminManager,
+    private readonly sources: Sources,
+  ) {
+    this.next = new Deadline(manager.clock, () => this.announce());
+  }
+
+  configure(): void {
+    this.announce();
+  }
+
+  announceSoon(): void {
+    this.next.within(0);
+  }
+
+  close(): void {
+    this.closed = true;
+  }
+
+  private announce(): void {
+    const { manager, sources } = this;
+    if (this.closed || manager.stopped) return;
+    const topics = new Map<string, string | number>();
+    for (const { name, state, queued } of sources.channels.status()) {
+      topics.set(`connection/${name}/state`, Number(state === 'running' || state === 'paused'));
+      topics.set(`upstream/${name}/state`, state).set(`upstream/${name}/queued`, queued);
+    }
+    for (const [topic, value] of Object.entries(brokerTopics(manager, sources)))
+      topics.set(topic, value);
+    for (const topic of new Set([...this.announced, ...topics.keys()])) {
+      manager.admin.systemTopics.announce(`$SYS/broker/${topic}`, String(topics.get(topic) ?? ''));
+    }
+    this.announced = new Set(topics.keys());
+    this.next.within(INTERVAL_MS);
+  }
+}
 
 /** Mosquitto's names, so that its dashboards work unchanged. */
-export function announceBroker(
-  manager: AdminManager,
-  { version, uptimeSeconds, residentBytes }: ProcessStatus,
-  mqtt: RunningStatus['mqtt'],
-): void {
+function brokerTopics(manager: AdminManager, sources: Sources): Record<string, string | number> {
+  const { version, uptimeSeconds, residentBytes } = sources.broker.processStatus();
+  const mqtt = sources.mqtt.status();
   const { received, delivered, dropped, queued } = manager.admin.messageCounts();
   const store = manager.admin.storeStatus();
-  const topics = {
+  return {
     version: `holdfast version ${version}`,
     uptime: `${uptimeSeconds} seconds`,
     'heap/current': residentBytes,
@@ -31,28 +79,4 @@ export function announceBroker(
     'retained messages/count': store.retained,
     'subscriptions/count': store.subscriptions,
   };
-  for (const [topic, value] of Object.entries(topics)) {
-    manager.admin.systemTopics.announce(`$SYS/broker/${topic}`, String(value));
-  }
-}
-
-/** Keeps a few retained topics for each upstream, and clears them when it is removed. */
-export class UpstreamTopics {
-  private announced = new Set<string>();
-
-  constructor(private readonly manager: AdminManager) {}
-
-  announce(upstreams: RunningStatus['upstreams']): void {
-    const topics = new Map<string, string>();
-    for (const { name, state, queued } of upstreams) {
-      const connected = state === 'running' || state === 'paused';
-      topics.set(`$SYS/broker/connection/${name}/state`, connected ? '1' : '0');
-      topics.set(`$SYS/broker/upstream/${name}/state`, state);
-      topics.set(`$SYS/broker/upstream/${name}/queued`, String(queued));
-    }
-    for (const topic of new Set([...this.announced, ...topics.keys()])) {
-      this.manager.admin.systemTopics.announce(topic, topics.get(topic) ?? '');
-    }
-    this.announced = new Set(topics.keys());
-  }
 }

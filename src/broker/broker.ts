@@ -54,7 +54,7 @@ export class Broker implements Administered, BrokerContext {
     this.peers = new ConnectedPeers(this.security, host.log);
     const keeper = new StoreKeeper(settings.dataDirectory, host);
     this.runtimes = new Supervisor(host, () => {
-      return keeper.open((store) => Runtime.open(store, this.settings, this));
+      return keeper.open((store) => Runtime.open(store, this));
     });
     this.web = new LazyService(async () => {
       return new (await import('../admin/web/web-service.ts')).WebService(this);

@@ -2,19 +2,18 @@ import type { Duplex } from 'node:stream';
 import { CommandServer } from '../admin/mqsc/command-server.ts';
 import type { MqscTarget } from '../admin/mqsc/target.ts';
 import { managerStatus, type ProcessStatus, type RunningStatus } from '../admin/status.ts';
-import { announceBroker, SYS_INTERVAL_MS, UpstreamTopics } from '../admin/sys-topics.ts';
+import { SystemTopics } from '../admin/sys-topics.ts';
 import { networkTransport } from '../channels/dial/transport.ts';
 import { HubService } from '../channels/native/hub-service.ts';
-import { Upstreams } from '../channels/upstreams.ts';
+import { ChannelRegistry } from '../channels/registry.ts';
 import type { Settings } from '../config/settings.ts';
-import { Deadline } from '../host/clock.ts';
 import type { Host } from '../host/host.ts';
 import { LazyService } from '../listeners/lazy-service.ts';
 import { MqttService } from '../listeners/mqtt/mqtt-service.ts';
 import type { ListenerSettings } from '../listeners/network/settings.ts';
 import { SerialPorts } from '../listeners/serial/serial-ports.ts';
-import type { Service, ServiceContext } from '../listeners/service.ts';
-import { Manager } from '../manager/index.ts';
+import type { Service as ProtocolService, ServiceContext } from '../listeners/service.ts';
+import { Manager, type ManagerSettings } from '../manager/index.ts';
 import { Monitors } from '../monitors/monitors.ts';
 import type { MqiService } from '../mqi/mqi-service.ts';
 import type { Peer } from '../security/authenticator.ts';
@@ -22,7 +21,7 @@ import type { Security } from '../security/security.ts';
 import type { Store } from '../store/store.ts';
 import { enforceAuthorityRecords } from './authority-records.ts';
 import type { Listeners } from './listeners.ts';
-import { OutboundChannels } from './outbound-channels.ts';
+import { Services } from './services.ts';
 
 /** What outlives a store. */
 export interface BrokerContext {
@@ -35,86 +34,90 @@ export interface BrokerContext {
   reload(): Promise<void>;
 }
 
-interface Services extends Record<Exclude<ListenerSettings['protocol'], 'http'>, Service> {
-  readonly mqi: LazyService<MqiService>;
+/** The services that others need to reach. */
+interface Running {
   readonly mqtt: MqttService;
+  readonly amqp: ProtocolService;
+  readonly mqi: LazyService<MqiService>;
   readonly channel: HubService;
+  readonly channels: ChannelRegistry;
+  readonly serial: SerialPorts;
+  readonly mqsc: MqscTarget;
+}
+
+/** A new service is one more line here. */
+async function startServices(
+  services: Services,
+  manager: Manager,
+  broker: BrokerContext,
+): Promise<Running> {
+  const { host, security, settings, listeners } = broker;
+  const context: ServiceContext<Manager> = {
+    manager,
+    authenticator: security,
+    connectTimeoutMs: () => broker.settings.mqtt.connectTimeoutMs,
+  };
+  const openAmqp = async (): Promise<ProtocolService> =>
+    (await import('../listeners/amqp/amqp-service.ts')).AmqpService.open(context);
+  const openMqi = async (): Promise<MqiService> =>
+    (await import('../mqi/mqi-service.ts')).MqiService.open(context);
+  const onChange = (): void => systemTopics.announceSoon();
+  const add = services.add.bind(services);
+
+  const channel = add(await HubService.open(manager, security, settings.hub), (all) => all.hub);
+  const mqtt = add(await MqttService.open(manager, security, settings.mqtt), (all) => all.mqtt);
+  const amqp = add(new LazyService(openAmqp, host.log));
+  const mqi = add(new LazyService(openMqi, host.log));
+  const channels = add(
+    await ChannelRegistry.open(manager, networkTransport, onChange),
+    (all) => all.upstreams,
+  );
+  add(new Monitors(manager, settings.dataDirectory), (all) => all.deadLetterRules);
+  const serial = add(new SerialPorts(manager, settings.dataDirectory), (all) => all.serial);
+  const systemTopics = add(new SystemTopics(manager, { broker, mqtt, channels }), (all) => all);
+  const mqsc = {
+    manager,
+    channels,
+    listeners,
+    security,
+    hub: channel,
+    reload: () => broker.reload(),
+  };
+  add(await CommandServer.open(mqsc));
+  return { mqtt, amqp, mqi, channel, channels, serial, mqsc };
 }
 
 /** Assembles all that stands on one opening of the store, and is discarded with it. */
 export class Runtime {
-  readonly mqsc: MqscTarget;
-
-  private readonly upstreams: Upstreams;
-  private readonly channels: OutboundChannels;
-  private readonly commandServer: CommandServer;
-  private readonly monitors: Monitors;
-  private readonly serial: SerialPorts;
-  private readonly upstreamTopics: UpstreamTopics;
-  private readonly announcement: Deadline;
-
   private constructor(
     readonly manager: Manager,
     private readonly services: Services,
-    private readonly surroundings: BrokerContext,
-  ) {
-    this.announcement = new Deadline(manager.host.clock, () => this.announce());
-    const announceSoon = (): void => this.announcement.within(0);
-    this.upstreams = new Upstreams(manager, networkTransport, announceSoon);
-    this.monitors = new Monitors(manager, surroundings.settings.dataDirectory);
-    this.serial = new SerialPorts(manager, surroundings.settings.dataDirectory);
-    this.upstreamTopics = new UpstreamTopics(manager);
-    this.channels = new OutboundChannels(manager, this.upstreams, networkTransport, announceSoon);
-    this.mqsc = {
-      manager,
-      channels: this.channels,
-      listeners: surroundings.listeners,
-      security: surroundings.security,
-      gateways: () => services.channel.status(),
-      reload: () => surroundings.reload(),
-    };
-    this.commandServer = new CommandServer(this.mqsc);
-  }
+    private readonly running: Running,
+  ) {}
 
   /** Takes over `store`, and closes it if it fails. */
-  static async open(
-    store: Store,
-    settings: Settings,
-    surroundings: BrokerContext,
-  ): Promise<Runtime> {
-    const { host, security } = surroundings;
-    let manager: Manager | undefined;
+  static async open(store: Store, broker: BrokerContext): Promise<Runtime> {
+    const { host, security, settings } = broker;
+    const select = ({ manager }: Settings): ManagerSettings => ({ ...manager, policy: security });
+    const services = new Services();
     try {
-      const managerSettings = { ...settings.manager, policy: security };
-      manager = await Manager.open(settings.name, store, host, managerSettings);
-      await CommandServer.prepare(manager);
+      const manager = services.add(
+        await Manager.open(settings.name, store, host, select(settings)),
+        select,
+      );
       enforceAuthorityRecords(manager, security);
-      surroundings.listeners.follow(manager.admin.definitions);
-      const context: ServiceContext<Manager> = {
-        manager,
-        authenticator: security,
-        connectTimeoutMs: () => surroundings.settings.mqtt.connectTimeoutMs,
-      };
-      const services = {
-        amqp: new LazyService(async () => {
-          return (await import('../listeners/amqp/amqp-service.ts')).AmqpService.open(context);
-        }, host.log),
-        mqi: new LazyService(async () => {
-          return (await import('../mqi/mqi-service.ts')).MqiService.open(context);
-        }, host.log),
-        channel: await HubService.open(manager, security, settings.hub),
-        mqtt: await MqttService.open(manager, security, settings.mqtt),
-      };
-      const runtime = new Runtime(manager, services, surroundings);
-      runtime.channels.configure(settings.upstreams);
-      runtime.monitors.configure(settings.deadLetterRules);
-      runtime.serial.configure(settings.serial);
-      runtime.announce();
-      return runtime;
+      broker.listeners.follow(manager.admin.definitions);
+      const running = await startServices(services, manager, broker);
+      services.configure(broker.settings);
+      return new Runtime(manager, services, running);
     } catch (error) {
-      await (manager ?? store).close();
+      await services.close().finally(() => store.close());
       throw error;
     }
+  }
+
+  get mqsc(): MqscTarget {
+    return this.running.mqsc;
   }
 
   /** Settles with the error that stopped the store, if one ever does. */
@@ -123,54 +126,39 @@ export class Runtime {
   }
 
   configure(settings: Settings): void {
-    this.manager.configure({ ...settings.manager, policy: this.surroundings.security });
-    this.services.mqtt.configure(settings.mqtt);
-    this.services.channel.configure(settings.hub);
-    this.channels.configure(settings.upstreams);
-    this.monitors.configure(settings.deadLetterRules);
-    this.serial.configure(settings.serial);
-    this.announcement.within(0);
+    this.services.configure(settings);
   }
 
-  accept(protocol: keyof Services, socket: Duplex, peer: Peer): void {
-    this.services[protocol].accept(socket, peer);
+  accept(
+    protocol: Exclude<ListenerSettings['protocol'], 'http'>,
+    socket: Duplex,
+    peer: Peer,
+  ): void {
+    this.running[protocol].accept(socket, peer);
   }
 
   /** For the MQI over the control socket, where whoever can connect is the operator. */
   acceptOperator(socket: Duplex): void {
-    this.services.mqi.hand(socket, (service) => service.acceptOperator(socket));
+    this.running.mqi.hand(socket, (service) => service.acceptOperator(socket));
   }
 
   endSession(clientId: string): number | undefined {
-    return this.services.mqtt.endSession(clientId);
+    return this.running.mqtt.endSession(clientId);
   }
 
   status(): RunningStatus {
+    const { channels, channel, mqtt, serial } = this.running;
     return {
       state: 'running',
-      ...managerStatus(this.manager, this.upstreams.downlinkRoutes()),
-      upstreams: this.channels.status(),
-      gateways: this.services.channel.status(),
-      mqtt: this.services.mqtt.status(),
-      serial: this.serial.status(),
+      ...managerStatus(this.manager, channels.downlinkRoutes()),
+      upstreams: channels.status(),
+      gateways: channel.status(),
+      mqtt: mqtt.status(),
+      serial: serial.status(),
     };
   }
 
-  async close(): Promise<void> {
-    const { mqtt, amqp, mqi, channel } = this.services;
-    await this.commandServer.close();
-    this.channels.close();
-    this.announcement.cancel();
-    await Promise.all(
-      [mqtt, amqp, mqi, channel, this.monitors, this.serial].map((part) => part.close()),
-    );
-    await this.manager.close();
-  }
-
-  private announce(): void {
-    if (this.manager.stopped) return;
-    this.upstreamTopics.announce(this.channels.status());
-    announceBroker(this.manager, this.surroundings.processStatus(), this.services.mqtt.status());
-    this.announcement.within(SYS_INTERVAL_MS);
+  close(): Promise<void> {
+    return this.services.close();
   }
 }

@@ -44,8 +44,16 @@ export function parseEndpoint(text: string): Endpoint {
     tls: scheme.tls,
     host: url.hostname.replace(/^\[(.*)\]$/, '$1'),
     port,
-    user: url.username === '' ? undefined : decodeURIComponent(url.username),
-    password: url.password === '' ? undefined : decodeURIComponent(url.password),
+    user: decoded(url.username),
+    password: decoded(url.password),
     url: `${url.protocol}//${url.hostname}:${port}`,
   };
+}
+
+function decoded(text: string): string | undefined {
+  try {
+    return decodeURIComponent(text) || undefined;
+  } catch {
+    throw new Error('it has a stray % in it; write % as %25');
+  }
 }

@@ -4,6 +4,7 @@ import type { Message } from '../message/message.ts';
 import type { ReasonError } from '../message/reason.ts';
 import type { Credentials } from '../security/authenticator.ts';
 import type { Endpoint } from './endpoint.ts';
+import type { Hubs } from './native/hubs.ts';
 import type { UpstreamSettings } from './settings.ts';
 
 /** Messages of one priority, put in one run of the store, in their order on the queue. */
@@ -69,6 +70,8 @@ export interface ConnectionEvents {
 }
 
 export interface Connection {
+  /** Whether what was asked of the peer at the start no longer holds, so that we must dial again. */
+  isOutdated?(): boolean;
   close(why: string): void;
 }
 
@@ -81,6 +84,7 @@ export interface Dialled {
   readonly queue: Queue;
   /** Shared by all the upstream's addresses, so that a failover keeps its counts and reductions. */
   readonly downlink: InboundRoutes;
+  readonly hubs: Hubs;
   readonly manager: ChannelManager;
 }
 

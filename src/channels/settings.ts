@@ -1,4 +1,4 @@
-import type { RouteTerms } from '../manager/index.ts';
+import { type RouteTerms, upstreamQueueName } from '../manager/index.ts';
 import { HIGHEST_PRIORITY } from '../message/message.ts';
 import type { TimeWindow } from '../schema/units.ts';
 import type { Endpoint } from './endpoint.ts';
@@ -103,6 +103,10 @@ export interface UpstreamSettings extends Pacing {
   readonly clientId?: string | undefined;
   readonly mqtt: MqttUpstreamSettings;
   readonly amqp: AmqpUpstreamSettings;
+}
+
+export function queueNameOf({ name, queue }: UpstreamSettings): string {
+  return queue ?? upstreamQueueName(name);
 }
 
 export const DEFAULT_UPSTREAM_SETTINGS = {

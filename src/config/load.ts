@@ -65,10 +65,10 @@ export function loadSettings(flags: Flags, environment: Environment): Settings {
     },
     serial: serialSettings(source),
     deadLetterRules: file.dead_letter_rule,
-    upstreams: upstreams.map((entry, index) => ({
-      ...upstreamSettings(source, entry, index, environment),
-      downlink: downlinks.get(entry.name) ?? [],
-    })),
+    upstreams: upstreams.map((entry, index) => {
+      const downlink = downlinks.get(entry.name) ?? [];
+      return upstreamSettings(source, { ...entry, downlink }, index, environment);
+    }),
   };
   source.check();
   return settings;

@@ -1,7 +1,8 @@
 import * as v from 'valibot';
+import { endpoint, heartbeat } from '../channels/definition.ts';
 import { filePath, listOf, objectName, oneOf } from '../schema/fields.ts';
 import { ConfigError } from './config-error.ts';
-import { endpoint, heartbeat, listenAddress, logFormat, logLevel } from './schema.ts';
+import { listenAddress, logFormat, logLevel } from './schema.ts';
 
 const TRUE_WORDS = ['true', '1', 'yes', 'on'];
 const FALSE_WORDS = ['false', '0', 'no', 'off'];

@@ -1,3 +1,4 @@
+import { speaks } from '../channels/definition.ts';
 import { checkDownlink } from '../channels/native/downlink-limits.ts';
 import { MAX_DOWNLINK_ROUTES } from '../channels/native/frames.ts';
 import { PROFILES } from '../channels/profiles.ts';
@@ -17,7 +18,6 @@ import {
   QUEUE_NAME_RULE,
   suggestion,
 } from '../schema/fields.ts';
-import { speaks } from './foreign-upstreams.ts';
 import type { ConfigFile } from './schema.ts';
 import type { Source } from './source.ts';
 import type { UpstreamEntry } from './upstreams.ts';

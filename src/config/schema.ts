@@ -1,9 +1,7 @@
 /** The configuration file as it is written. docs/configuration.md explains each key. */
 
 import * as v from 'valibot';
-import { parseEndpoint } from '../channels/endpoint.ts';
-import { MAX_HEARTBEAT_MS, MIN_HEARTBEAT_MS } from '../channels/native/frames.ts';
-import { PROFILE_NAMES } from '../channels/profiles.ts';
+import { CHANNEL_ATTRIBUTES } from '../channels/definition.ts';
 import { type Address, parseAddress } from '../host/address.ts';
 import { LOG_FORMATS, LOG_LEVELS } from '../host/log-writer.ts';
 import { LISTENER_PROTOCOLS } from '../listeners/network/settings.ts';
@@ -13,6 +11,7 @@ import {
   filePath,
   flag,
   listOf,
+  messageSize,
   objectName,
   oneOf,
   positiveDuration,
@@ -26,7 +25,7 @@ import {
   valueExpression,
   wholeNumber,
 } from '../schema/fields.ts';
-import { duration, parsedBy, rate, timeWindow } from '../schema/units.ts';
+import { duration, parsedBy } from '../schema/units.ts';
 import { RULE_ACTIONS } from '../security/settings.ts';
 import { deadLetterRulesSchema } from './dead-letter-rules.ts';
 import { objectTables } from './objects.ts';
@@ -34,30 +33,11 @@ import { serialSchema } from './serial.ts';
 
 const { optional } = v;
 
-/** IBM MQ's own ceiling. */
-const LARGEST_MESSAGE_BYTES = 100 * 1024 * 1024;
-
 export const listenAddress = parsedBy(text, (address): Address | 'off' => {
   return address === 'off' ? address : parseAddress(address);
 });
-export const endpoint = parsedBy(text, (url) => {
-  try {
-    return parseEndpoint(url);
-  } catch (error) {
-    throw error instanceof URIError ? new Error('has a stray % in it; write % as %25') : error;
-  }
-});
-export const heartbeat = v.pipe(
-  duration,
-  v.check((ms) => ms >= MIN_HEARTBEAT_MS && ms <= MAX_HEARTBEAT_MS, 'must be from 100ms to 1h'),
-);
 export const logLevel = oneOf(LOG_LEVELS);
 export const logFormat = oneOf(LOG_FORMATS);
-
-const messageSize = v.pipe(positiveSize, v.maxValue(LARGEST_MESSAGE_BYTES, 'is at most 100 MiB'));
-
-/** A name or an address at an upstream. */
-const peerText = v.pipe(text, v.regex(/^[^\0]{1,256}$/, 'must be 1 to 256 characters'));
 
 const backlogLimits = {
   max_messages: optional(count),
@@ -79,59 +59,11 @@ const listener = table({
 
 const upstream = table({
   name: optional(objectName),
-  url: optional(v.pipe(listOf(endpoint), v.minLength(1, 'needs at least one address'))),
+  ...CHANNEL_ATTRIBUTES,
   forward_all: optional(flag),
-  user: optional(text),
   password: optional(text),
-  password_file: optional(filePath),
   password_env: optional(text),
-  ca_file: optional(filePath),
-  cert_file: optional(filePath),
-  key_file: optional(filePath),
-  server_name: optional(text),
-  compression: optional(flag),
-  heartbeat: optional(heartbeat),
-  connect_timeout: optional(positiveDuration),
-  max_retry_delay: optional(positiveDuration),
-  failback: optional(positiveDuration),
-  bandwidth: optional(v.pipe(rate, v.minValue(1, 'must be more than nothing'))),
-  linger: optional(duration),
-  urgent_priority: optional(priority),
-  ack_timeout: optional(positiveDuration),
-  messages_per_second: optional(count),
-  profile: optional(oneOf(PROFILE_NAMES)),
-  client_id: optional(peerText),
-  max_in_flight: optional(wholeNumber(1, 60_000)),
-  max_message_size: optional(messageSize),
-  mqtt: optional(table({ version: optional(oneOf(['3.1.1', '5'])), keep_qos0: optional(flag) })),
-  amqp: optional(
-    table({
-      target: optional(peerText),
-      target_type: optional(oneOf(['queue', 'topic'])),
-      queue_target: optional(peerText),
-      source: optional(v.pipe(listOf(peerText), v.maxLength(64, 'has more than 64 addresses'))),
-      max_links: optional(wholeNumber(1, 1024)),
-      hostname: optional(peerText),
-    }),
-  ),
   ...backlogLimits,
-  budget: optional(
-    table({
-      bytes: positiveSize,
-      per: oneOf(['day', 'month']),
-      reset_day: optional(wholeNumber(1, 28)),
-      exempt_priority: optional(priority),
-    }),
-  ),
-  dial: optional(
-    table({
-      depth: optional(count),
-      age: optional(duration),
-      priority: optional(priority),
-      windows: optional(listOf(timeWindow)),
-      idle: optional(positiveDuration),
-    }),
-  ),
 });
 
 const route = table({

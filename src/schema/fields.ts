@@ -52,6 +52,8 @@ export function oneOf<const Options extends readonly string[]>(
 
 export const filePath = v.pipe(text, v.regex(/^[^\0]+$/, 'must be a path'));
 export const positiveSize = v.pipe(size, v.minValue(1, 'must be more than nothing'));
+/** IBM MQ's own ceiling. */
+export const messageSize = v.pipe(positiveSize, v.maxValue(100 * 2 ** 20, 'is at most 100 MiB'));
 export const positiveDuration = v.pipe(duration, v.minValue(1, 'must be more than no time'));
 
 export const topicFilter = parsedBy(text, (filter) => {

@@ -1,8 +1,8 @@
 import { Supervisor } from '../../src/broker/supervisor.ts';
 import { parseEndpoint } from '../../src/channels/endpoint.ts';
 import { HubService } from '../../src/channels/native/hub-service.ts';
+import { ChannelRegistry } from '../../src/channels/registry.ts';
 import { DEFAULT_HUB_SETTINGS, DEFAULT_UPSTREAM_SETTINGS } from '../../src/channels/settings.ts';
-import { Upstreams } from '../../src/channels/upstreams.ts';
 import { Manager } from '../../src/manager/manager.ts';
 import { DEFAULT_MANAGER_SETTINGS } from '../../src/manager/settings.ts';
 import { Store } from '../../src/store/store.ts';
@@ -171,7 +171,8 @@ export class SimulatedBroker {
     try {
       manager = await Manager.open(this.name, store, host, this.settings);
       const hub = await HubService.open(manager, this.authenticator, this.hubSettings);
-      const upstreams = new Upstreams(manager, network.transport(this.address, host.clock));
+      const transport = network.transport(this.address, host.clock);
+      const upstreams = await ChannelRegistry.open(manager, transport, () => {});
       upstreams.configure(this.upstreams);
       network.listeners.set(this.address, (socket, peer) => hub.accept(socket, peer));
       this.onOpen(manager);

@@ -1,5 +1,5 @@
 import { describeError } from '../../host/errors.ts';
-import type { AdminManager, Cursor } from '../../manager/index.ts';
+import type { Cursor } from '../../manager/index.ts';
 import type { MqscTarget } from './target.ts';
 
 /**
@@ -10,15 +10,16 @@ export class CommandServer {
   private readonly cursor: Cursor;
   private work: Promise<void> | undefined;
 
-  constructor(private readonly target: MqscTarget) {
+  private constructor(private readonly target: MqscTarget) {
     this.cursor = target.manager.admin.commandQueue().open({ onReady: () => this.wake() });
     this.wake();
   }
 
   /** Makes the queue at the first start, so that no write is left over once the broker is ready. */
-  static async prepare(manager: AdminManager): Promise<void> {
-    manager.admin.commandQueue();
-    await manager.synced();
+  static async open(target: MqscTarget): Promise<CommandServer> {
+    target.manager.admin.commandQueue();
+    await target.manager.synced();
+    return new CommandServer(target);
   }
 
   async close(): Promise<void> {

@@ -37,7 +37,8 @@ function commandsFor(definition: Definition, { keyword, attributes }: ObjectType
   const fields = fieldsOf(definition);
   const object = `${keyword}(${quoted(definition.name)})`;
   const head = definition.kind === 'manager' ? 'ALTER QMGR' : `DEFINE ${object} REPLACE`;
-  const lines = [head, ...attributes.map((attribute) => written(attribute, fields[attribute.key]))];
+  const shown = attributes.filter((one) => !one.isRare || String(one.show(fields[one.key])) !== '');
+  const lines = [head, ...shown.map((attribute) => written(attribute, fields[attribute.key]))];
   const command = lines.join(' +\n   ');
   return fields.stopped === true ? [command, `STOP ${object}`] : [command];
 }

@@ -1,32 +1,12 @@
 /** A running broker, as MQSC sees it. Only types are here, so that importing it loads nothing. */
 
-import type { UpstreamStatus } from '../../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../../channels/native/hub-service.ts';
+import type { ChannelRegistry } from '../../channels/registry.ts';
 import type { Address } from '../../host/address.ts';
 import type { AdminManager } from '../../manager/index.ts';
 
 /** `local` is the control socket. Everything else is `remote`, whoever is at the other end. */
 export type Origin = 'local' | 'remote';
-
-/** A sender, a requester, or an upstream from the configuration. */
-export interface OutboundChannel {
-  readonly name: string;
-  readonly queue: string;
-  readonly stopped: boolean;
-  /** What keeps it from running, besides being stopped. */
-  readonly problem: string | undefined;
-  /** Absent unless it is running. */
-  readonly link: UpstreamStatus | undefined;
-}
-
-export interface ChannelControl {
-  list(): OutboundChannel[];
-  isFromFile(name: string): boolean;
-  /** It is stored with the next commit. */
-  setStopped(name: string, stopped: boolean): void;
-  /** Resolves to the URL of the first of its addresses that takes a connection. */
-  probe(name: string): Promise<string>;
-}
 
 export interface ListenerState {
   /** Absent unless it is listening. */
@@ -45,10 +25,10 @@ export interface ListenerControl {
 
 export interface MqscTarget {
   readonly manager: AdminManager;
-  readonly channels: ChannelControl;
+  readonly channels: Pick<ChannelRegistry, 'list' | 'find' | 'setStopped' | 'probe'>;
   readonly listeners: ListenerControl;
   readonly security: { readonly isOpen: boolean; hasGroup(name: string): boolean };
-  readonly gateways: () => readonly GatewayStatus[];
+  readonly hub: { status(): readonly GatewayStatus[] };
   readonly reload: () => Promise<void>;
 }
 

@@ -1,19 +1,15 @@
 import * as v from 'valibot';
+import { shownUrl } from '../../channels/channel-object.ts';
 import { describeError } from '../../host/errors.ts';
 import { HttpError } from '../../listeners/http/http-error.ts';
 import { checked, jsonBody } from '../../listeners/http/input.ts';
 import type { Call, Route } from '../../listeners/http/route.ts';
-import {
-  completeDefinition,
-  type Definition,
-  isTemporaryQueue,
-  type Kind,
-} from '../../manager/index.ts';
+import { type Definition, isTemporaryQueue, type Kind } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { oneOf } from '../../schema/fields.ts';
 import { Refusal } from '../mqsc/language/errors.ts';
-import { checkDefinition } from '../mqsc/objects/checks.ts';
-import { shownUrl } from '../mqsc/objects/connection-name.ts';
+import { textsIn } from '../mqsc/objects/attribute.ts';
+import { checkDefinition, completeObject } from '../mqsc/objects/checks.ts';
 import { authoriseChange, isHidden } from '../mqsc/objects/local-only.ts';
 import { fieldsOf } from '../mqsc/objects/object-types.ts';
 import type { Context } from '../mqsc/target.ts';
@@ -80,7 +76,7 @@ function asHttpError(error: unknown): never {
 function objectView(context: Context, definition: Definition): ObjectView {
   const shown = Object.entries(definition).filter(([key]) => !isHidden(key, context));
   const source = context.manager.admin.definitions.sourceOf(definition) ?? 'implicit';
-  const addresses = definition.kind === 'channel' && { url: definition.url.map(shownUrl) };
+  const addresses = definition.kind === 'channel' && { url: textsIn(definition.url).map(shownUrl) };
   return { source, definition: { ...Object.fromEntries(shown), ...addresses } };
 }
 
@@ -96,7 +92,7 @@ async function define(broker: WebContext, call: Call): Promise<ObjectView> {
     return key === 'administrators' || isHidden(key, context);
   });
   const implied = { ...(kind === 'queue' && { type: 'local' }), ...Object.fromEntries(fixed) };
-  const definition = completeDefinition({ ...implied, ...given, kind, name });
+  const definition = completeObject({ ...implied, ...given, kind, name });
   authoriseChange(earlier, definition, context);
   checkDefinition(definition, context);
   if (isTemporaryQueue(definition) && !isTemporaryQueue(earlier)) {

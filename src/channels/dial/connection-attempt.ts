@@ -1,10 +1,9 @@
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import { readSecretFile } from '../../host/text-file.ts';
-import type { ChannelManager, InboundRoutes, Queue } from '../../manager/index.ts';
 import type { Credentials } from '../../security/authenticator.ts';
 import type { Endpoint } from '../endpoint.ts';
-import type { Connection, ConnectionEvents, Ending, Link } from '../link.ts';
+import type { Connection, ConnectionEvents, Dialled, Ending, Link } from '../link.ts';
 import { Sender } from '../send/sender.ts';
 import type { UpstreamSettings } from '../settings.ts';
 import type { EndpointState } from './endpoint-state.ts';
@@ -17,16 +16,13 @@ const FOREIGN_ACK_TIMEOUT_MS = 30_000;
 /** More than this at once is part of a message, which may be long in coming. */
 const HEARTBEAT_BYTES = 64;
 
-export interface Caller {
-  readonly manager: ChannelManager;
+/** The upstream that makes an attempt. */
+export interface AttemptOwner extends Omit<Dialled, 'socket' | 'endpoint' | 'credentials'> {
   readonly transport: Transport;
-  readonly settings: UpstreamSettings;
-  readonly queue: Queue;
-  readonly downlink: InboundRoutes;
   lowestPriority(): number;
-  onOpen(call: ConnectionAttempt): void;
+  onOpen(attempt: ConnectionAttempt): void;
   onTraffic(direction: 'sent' | 'received', bytes: number): void;
-  onClosed(call: ConnectionAttempt, why: string): void;
+  onClosed(attempt: ConnectionAttempt, why: string): void;
 }
 
 /** One attempt at one address of an upstream, from dialling to hanging up. */
@@ -51,11 +47,11 @@ export class ConnectionAttempt implements ConnectionEvents {
   private closed = false;
 
   constructor(
-    private readonly caller: Caller,
-    readonly line: EndpointState,
+    private readonly owner: AttemptOwner,
+    readonly address: EndpointState,
   ) {
-    const { connectTimeoutMs } = caller.settings;
-    this.timeout = caller.manager.clock.after(connectTimeoutMs, () => {
+    const { connectTimeoutMs } = owner.settings;
+    this.timeout = owner.manager.clock.after(connectTimeoutMs, () => {
       const what = this.openedAt === undefined ? 'there was no answer' : 'the peer was not ready';
       this.giveUp(`${what} in ${connectTimeoutMs / 1000} s`);
     });
@@ -63,16 +59,20 @@ export class ConnectionAttempt implements ConnectionEvents {
   }
 
   get endpoint(): Endpoint {
-    return this.line.endpoint;
+    return this.address.endpoint;
   }
 
   get hasUnconfirmed(): boolean {
     return this.sender?.hasUnconfirmed ?? false;
   }
 
+  get isOutdated(): boolean {
+    return this.connection?.isOutdated?.() ?? false;
+  }
+
   /** Whether this address deserves the next attempt too. */
   get worked(): boolean {
-    const lastedMs = this.caller.manager.host.clock.monotonic() - (this.openedAt ?? Infinity);
+    const lastedMs = this.owner.manager.host.clock.monotonic() - (this.openedAt ?? Infinity);
     return !this.stalled && (this.madeProgress || lastedMs >= STABLE_MS);
   }
 
@@ -88,12 +88,12 @@ export class ConnectionAttempt implements ConnectionEvents {
 
   onOpen(peerName: string | undefined): void {
     this.peerName = peerName;
-    this.openedAt = this.activeAt = this.confirmedAt = this.caller.manager.host.clock.monotonic();
-    this.caller.onOpen(this);
+    this.openedAt = this.activeAt = this.confirmedAt = this.owner.manager.host.clock.monotonic();
+    this.owner.onOpen(this);
   }
 
   onReady(link: Link): void {
-    const { manager, queue, settings } = this.caller;
+    const { manager, queue, settings } = this.owner;
     this.timeout.cancel();
     this.sender?.stop();
     this.pushedBack = undefined;
@@ -101,10 +101,10 @@ export class ConnectionAttempt implements ConnectionEvents {
     this.sender = new Sender(manager, queue, link, {
       pacing: settings,
       ackTimeoutMs: settings.ackTimeoutMs ?? usualTimeoutMs,
-      inquiry: this.line.inquiry,
-      refusals: this.line.refusals,
+      inquiry: this.address.inquiry,
+      refusals: this.address.refusals,
       onDeferred: (why) => (this.pushedBack = why),
-      lowestPriority: () => this.caller.lowestPriority(),
+      lowestPriority: () => this.owner.lowestPriority(),
       onProgress: () => {
         this.noteActivity();
         this.confirmedAt = this.activeAt;
@@ -127,27 +127,27 @@ export class ConnectionAttempt implements ConnectionEvents {
   onTraffic(direction: 'sent' | 'received', bytes: number): void {
     if (direction === 'received') {
       this.sender?.heard(bytes);
-      if (bytes > HEARTBEAT_BYTES) this.activeAt = this.caller.manager.host.clock.monotonic();
+      if (bytes > HEARTBEAT_BYTES) this.activeAt = this.owner.manager.host.clock.monotonic();
     }
-    this.caller.onTraffic(direction, bytes);
+    this.owner.onTraffic(direction, bytes);
   }
 
   onClosed(why: string, ending?: Ending): void {
     if (this.closed) return;
     this.closed = true;
     this.ending = ending;
-    this.line.inquiry.weigh(ending === 'hung-up' ? this.sender?.testimony(why) : undefined);
+    this.address.inquiry.weigh(ending === 'hung-up' ? this.sender?.testimony(why) : undefined);
     this.timeout.cancel();
     // A path can let a login through and swallow anything larger, and so outlast STABLE_MS.
     this.stalled ||= this.hasUnconfirmed && !this.madeProgress;
     this.sender?.stop();
     const refusal = ending === 'hung-up' ? this.sender?.explainHangUp() : undefined;
-    this.caller.onClosed(this, refusal === undefined ? why : `${refusal}; then ${why}`);
+    this.owner.onClosed(this, refusal === undefined ? why : `${refusal}; then ${why}`);
   }
 
   private noteActivity(): void {
     this.madeProgress = true;
-    this.activeAt = this.caller.manager.host.clock.monotonic();
+    this.activeAt = this.owner.manager.host.clock.monotonic();
   }
 
   private giveUp(why: string): void {
@@ -156,14 +156,14 @@ export class ConnectionAttempt implements ConnectionEvents {
   }
 
   private async connect(): Promise<void> {
-    const { manager, transport, settings, queue, downlink } = this.caller;
+    const { manager, transport, settings, queue, downlink, hubs } = this.owner;
     const { endpoint } = this;
-    const protocol = await this.line.protocol();
+    const protocol = await this.address.protocol();
     const credentials = credentialsFor(endpoint, settings);
     const socket = await transport.connect(endpoint, settings.tls, this.dialling.signal);
     try {
       this.dialling.signal.throwIfAborted();
-      const dialled = { socket, endpoint, credentials, settings, queue, downlink, manager };
+      const dialled = { socket, endpoint, credentials, settings, queue, downlink, hubs, manager };
       this.connection = protocol(dialled, this);
     } catch (error) {
       socket.destroy();

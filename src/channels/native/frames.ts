@@ -8,6 +8,7 @@ import { OBJECT_NAME } from '../../schema/fields.ts';
 
 export const PROTOCOL_VERSION = 1;
 export const MAX_DOWNLINK_ROUTES = 64;
+export const MAX_DEFERRALS = 16;
 export const MIN_HEARTBEAT_MS = 100;
 export const MAX_HEARTBEAT_MS = 3600_000;
 
@@ -65,6 +66,10 @@ const helloSchema = v.object({
   probe: v.optional(v.boolean()),
   backlog,
   routes: v.pipe(v.array(routeTermsSchema), v.maxLength(MAX_DOWNLINK_ROUTES)),
+  /** The hubs, by {@link hubId}, whose downlink another of the gateway's channels takes. */
+  defersAt: v.optional(v.pipe(v.array(explanation), v.maxLength(MAX_DEFERRALS))),
+  /** Whether the routes are that other channel's, and so hold even at those hubs. */
+  routesAreShared: v.optional(v.boolean()),
 });
 
 const welcomeSchema = v.object({
@@ -85,6 +90,11 @@ export type Welcome = v.InferOutput<typeof welcomeSchema>;
 export type Ready = v.InferOutput<typeof readySchema>;
 /** What both ends say about themselves. */
 export type Introduction = Pick<Hello, keyof typeof introduction>;
+
+/** Hubs that were flashed from one image share an epoch, so the name is part of it. */
+export function hubId({ name, epoch }: Pick<Introduction, 'name' | 'epoch'>): string {
+  return `${name}/${epoch}`;
+}
 
 /** By type. Later releases may add items to a frame and keys to a map: both are ignored. */
 const FRAME_SCHEMAS = [

@@ -23,12 +23,14 @@ import { Receipts } from './receipts.ts';
 import type { Transmitter } from './transmitter.ts';
 
 /** A connection's hub, as the connection sees it. */
-export interface Reception {
+export interface Hub {
   readonly manager: ChannelManager;
   /** Rejects with the reason if the gateway may not come in. */
   authenticate(hello: Hello, peer: Peer): Promise<Identity>;
   /** @throws Error with the reason if there is no room for the gateway or its routes */
   admit(connection: GatewayConnection, hello: Hello, identity: Identity): Marks;
+  /** The gateway is ready for messages. */
+  onReady(name: string): void;
   /** The gateway has answered a `probe`. */
   onAlive(connection: GatewayConnection): void;
   onClosed(connection: GatewayConnection, why: string): void;
@@ -50,7 +52,7 @@ export class GatewayConnection implements FrameHandler {
   constructor(
     socket: Duplex,
     readonly peer: Peer,
-    private readonly hub: Reception,
+    private readonly hub: Hub,
     timeoutMs: number,
   ) {
     const { host, clock } = hub.manager;
@@ -61,7 +63,7 @@ export class GatewayConnection implements FrameHandler {
     });
   }
 
-  /** Says whether this is the connection that empties the gateway's queues. Only one may. */
+  /** Says whether this is the connection that is to empty the gateway's queues. */
   setDownlink(takesDownlink: boolean): void {
     const { manager } = this.hub;
     const { transmitter, hello } = this;
@@ -121,7 +123,7 @@ export class GatewayConnection implements FrameHandler {
       throw new Error('the hub is this same broker, or runs from a copy of its store');
     }
     const marks = hub.admit(this, hello, identity);
-    this.hello = { ...hello, password: undefined, routes: [] };
+    this.hello = { ...hello, password: undefined, routes: [], defersAt: undefined };
 
     const receipts = new Receipts(manager, peerKey(hello));
     const introduction = introduce(manager, receipts);
@@ -139,7 +141,10 @@ export class GatewayConnection implements FrameHandler {
       frames,
       { ...this.hello, marks, receipts, producer },
       {
-        onReady: (transmitter) => this.useTransmitter(transmitter),
+        onReady: (transmitter) => {
+          hub.onReady(hello.name);
+          this.useTransmitter(transmitter);
+        },
         onPushedBack: () => this.useTransmitter(undefined),
         onPong: () => hub.onAlive(this),
       },

@@ -6,8 +6,8 @@ import type { Identity } from '../../security/policy.ts';
 import type { HubSettings } from '../settings.ts';
 import { checkDownlink } from './downlink-limits.ts';
 import { Fleet, MAX_STORES_PER_NAME, type GatewayRecord, peerKey } from './fleet.ts';
-import { type Hello, PROBE_ACCEPTED } from './frames.ts';
-import { GatewayConnection, type Reception } from './gateway-connection.ts';
+import { type Hello, hubId, PROBE_ACCEPTED } from './frames.ts';
+import { GatewayConnection, type Hub } from './gateway-connection.ts';
 import { Marks } from './marks.ts';
 import { Receipts } from './receipts.ts';
 
@@ -34,13 +34,15 @@ interface GatewaySession {
   readonly connection: GatewayConnection;
   readonly record: GatewayRecord;
   readonly marks: Marks;
+  /** Whether another of the gateway's channels takes the downlink. */
+  readonly defers: boolean;
 }
 
 /** Serves the gateways that dial this broker. */
-export class HubService implements Reception {
+export class HubService implements Hub {
   private readonly connections = new Set<GatewayConnection>();
   /** By gateway name, the newest last. */
-  private readonly visits = new Map<string, readonly GatewaySession[]>();
+  private readonly sessions = new Map<string, readonly GatewaySession[]>();
   private readonly log: Log;
 
   private constructor(
@@ -66,7 +68,7 @@ export class HubService implements Reception {
   /** Also looks again at which queues go down to each gateway. */
   configure(settings: HubSettings): void {
     this.settings = settings;
-    for (const [name, visits] of this.visits) this.setVisits(name, visits);
+    for (const name of this.sessions.keys()) this.assignDownlink(name);
   }
 
   accept(socket: Duplex, peer: Peer): void {
@@ -81,14 +83,14 @@ export class HubService implements Reception {
   status(): GatewayStatus[] {
     const { timeline, host, directory } = this.manager;
     return this.fleet.latest().map(({ name, lastContact, backlog }) => {
-      const visits = this.visits.get(name) ?? [];
-      const newest = visits.at(-1)?.connection;
+      const sessions = this.sessions.get(name) ?? [];
+      const newest = sessions.at(-1)?.connection;
       const agoMs = newest
         ? host.clock.monotonic() - newest.frames.heardAt
         : timeline.now() - lastContact;
       return {
         name,
-        connections: visits.length,
+        connections: new Set(sessions.map(({ record }) => record.run)).size,
         address: newest?.peer.address,
         lastContactAgoMs: Math.round(agoMs),
         queued: directory.queue(gatewayQueueName(name))?.depth ?? 0,
@@ -118,7 +120,7 @@ export class HubService implements Reception {
   admit(connection: GatewayConnection, hello: Hello, identity: Identity): Marks {
     const { name } = hello;
     const authenticated = identity.user !== undefined;
-    const earlier = this.visits.get(name) ?? [];
+    const earlier = this.sessions.get(name) ?? [];
     if (earlier.length >= MAX_STORES_PER_NAME) {
       throw new Error(`${earlier.length} gateways named ${name} are connected already`);
     }
@@ -126,22 +128,33 @@ export class HubService implements Reception {
     this.fleet.makeRoom({ ...hello, authenticated }, this.settings.maxGateways, (other) => {
       return this.marksInUse(other) !== undefined;
     });
-    this.manager.channels.setDownlink(name, identity, hello.routes);
+    const { channels } = this.manager;
+    const id = hubId({ name: this.manager.name, epoch: channels.identity.epoch });
+    const defers = hello.defersAt?.includes(id) ?? false;
+    if (!defers || hello.routesAreShared) channels.setDownlink(name, identity, hello.routes);
 
-    for (const visit of earlier) visit.connection.probe();
+    for (const other of earlier) if (other.record.run !== hello.run) other.connection.probe();
     const record = this.fleet.arrived(hello, authenticated);
     const marks = this.marksInUse(record) ?? new Marks(this.manager, peerKey(hello));
-    this.setVisits(name, [...(this.visits.get(name) ?? []), { connection, record, marks }]);
+    this.setSessions(name, [
+      ...(this.sessions.get(name) ?? []),
+      { connection, record, marks, defers },
+    ]);
     this.forgetSharedReceipt(record);
     const { address } = connection.peer;
     this.log.info({ gateway: name, address }, 'a gateway has connected');
-    this.manager.channels.events.channel('CHANNEL_STARTED', gatewayQueueName(name), { address });
+    channels.events.channel('CHANNEL_STARTED', gatewayQueueName(name), { address });
     return marks;
+  }
+
+  /** A transmission queue that has been going to a namesake may be this gateway's from now on. */
+  onReady(name: string): void {
+    for (const namesake of this.manager.channels.meetGateway(name)) this.assignDownlink(namesake);
   }
 
   onAlive(connection: GatewayConnection): void {
     const name = connection.hello?.name ?? '';
-    const runs = new Set(this.visits.get(name)?.map(({ record }) => record.run));
+    const runs = new Set(this.sessions.get(name)?.map(({ record }) => record.run));
     if (runs.size < 2) return;
     this.manager.channels.alarms.raise(
       `twins ${name}`,
@@ -159,37 +172,43 @@ export class HubService implements Reception {
       else this.log.warn(fields, 'a channel connection was refused');
       return;
     }
-    const visits = this.visits.get(name) ?? [];
-    const ended = visits.find((visit) => visit.connection === connection);
+    const sessions = this.sessions.get(name) ?? [];
+    const ended = sessions.find((session) => session.connection === connection);
     if (ended !== undefined) {
       ended.record.backlog = connection.frames.peerBacklog;
       this.fleet.touch(ended.record);
       this.forgetSharedReceipt(ended.record);
     }
-    this.setVisits(
+    this.setSessions(
       name,
-      visits.filter((visit) => visit !== ended),
+      sessions.filter((session) => session !== ended),
     );
     this.log.info(fields, 'a gateway has disconnected');
     if (this.manager.stopped) return;
     this.manager.channels.events.channel('CHANNEL_STOPPED', gatewayQueueName(name), { cause: why });
   }
 
-  private setVisits(name: string, visits: readonly GatewaySession[]): void {
-    if (visits.length > 0) this.visits.set(name, visits);
-    else this.visits.delete(name);
-    for (const visit of visits) visit.connection.setDownlink(visit === visits.at(-1));
+  private setSessions(name: string, sessions: readonly GatewaySession[]): void {
+    if (sessions.length > 0) this.sessions.set(name, sessions);
+    else this.sessions.delete(name);
+    this.assignDownlink(name);
+  }
+
+  private assignDownlink(name: string): void {
+    const sessions = this.sessions.get(name) ?? [];
+    const newest = sessions.findLast(({ defers }) => !defers);
+    for (const session of sessions) session.connection.setDownlink(session === newest);
   }
 
   /** Clones share an epoch and so a receipt. One must not answer for what the other confirmed. */
   private forgetSharedReceipt(gateway: GatewayRecord): void {
-    const hasClone = this.visits.get(gateway.name)?.some(({ record }) => {
+    const hasClone = this.sessions.get(gateway.name)?.some(({ record }) => {
       return record.epoch === gateway.epoch && record.run !== gateway.run;
     });
     if (hasClone) new Receipts(this.manager, peerKey(gateway)).forget();
   }
 
   private marksInUse({ name, epoch }: GatewayRecord): Marks | undefined {
-    return this.visits.get(name)?.find(({ record }) => record.epoch === epoch)?.marks;
+    return this.sessions.get(name)?.find(({ record }) => record.epoch === epoch)?.marks;
   }
 }

@@ -11,6 +11,8 @@ const REPORTED_STREAMS = 16;
 
 const streamsSchema = v.array(v.string());
 
+export type StreamMarks = Pick<Marks, 'get' | 'set' | 'recent'>;
+
 /**
  * How far each of one peer's streams has been stored here. A mark is written in the same commit as
  * the messages that it covers, which is all that exactly-once delivery rests on.
@@ -29,6 +31,15 @@ export class Marks {
     this.lists = manager.table('streams', streamsSchema);
     this.sequences = manager.table('mark', v.number());
     this.streams = this.lists.get(peer) ?? [];
+  }
+
+  /** The peers that have marks in the store. */
+  static async *peers(manager: ChannelManager): AsyncGenerator<string> {
+    for await (const [peer] of manager.table('streams', streamsSchema).entries()) yield peer;
+  }
+
+  has(stream: string): boolean {
+    return this.streams.includes(stream);
   }
 
   /** The last sequence number stored, or -1. */

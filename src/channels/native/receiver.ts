@@ -1,3 +1,4 @@
+import { Backoff } from '../../host/backoff.ts';
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import type { ChannelManager, Producer } from '../../manager/index.ts';
@@ -6,7 +7,7 @@ import { type Packed, unpack } from '../../message/packing.ts';
 import { MAX_BATCHES_IN_FLIGHT } from '../send/window.ts';
 import type { FrameSocket } from './frame-socket.ts';
 import { CONFIRM, FULL, READY } from './frames.ts';
-import type { Marks } from './marks.ts';
+import type { StreamMarks } from './marks.ts';
 
 const MAX_BATCH_MESSAGES = 4096;
 const FIRST_RETRY_MS = 1000;
@@ -19,7 +20,7 @@ interface Numbered {
 
 export interface Source {
   readonly epoch: string;
-  readonly marks: Marks;
+  readonly marks: StreamMarks;
   readonly producer: Producer;
 }
 
@@ -28,7 +29,7 @@ export class Receiver {
   /** Between our READY and the START that answers it, batches are left over from before. */
   private state: 'full' | 'ready' | 'receiving' = 'ready';
   private retry: Timer | undefined;
-  private retryMs = FIRST_RETRY_MS;
+  private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
   private unconfirmed = 0;
 
   constructor(
@@ -52,7 +53,7 @@ export class Receiver {
   onBatch(stream: string, steps: readonly number[], packed: Packed): void {
     if (this.state !== 'receiving') return;
     const { manager, frames } = this;
-    const batch = number(unpack(packed, manager.timeline.now(), this.source.epoch), steps);
+    const batch = numbered(unpack(packed, manager.timeline.now(), this.source.epoch), steps);
 
     const refused = this.store(stream, batch);
     if (refused !== undefined) {
@@ -61,7 +62,7 @@ export class Receiver {
       this.retryLater(stream, refused.item);
       return;
     }
-    this.retryMs = Math.max(FIRST_RETRY_MS, this.retryMs / 2);
+    this.backoff.ease();
     this.unconfirmed += 1;
     manager.afterSync(() => {
       this.unconfirmed -= 1;
@@ -101,8 +102,7 @@ export class Receiver {
 
   /** Keeps the one refused message to try with, so that nothing is sent again until it fits. */
   private retryLater(stream: string, item: Numbered): void {
-    this.retry = this.manager.clock.after(this.retryMs, () => {
-      this.retryMs = Math.min(LONGEST_RETRY_MS, this.retryMs * 2);
+    this.retry = this.manager.clock.after(this.backoff.next(), () => {
       try {
         if (this.store(stream, [item]) === undefined) this.invite();
         else this.retryLater(stream, item);
@@ -113,7 +113,7 @@ export class Receiver {
   }
 }
 
-function number(messages: readonly Message[], steps: readonly number[]): Numbered[] {
+function numbered(messages: readonly Message[], steps: readonly number[]): Numbered[] {
   if (steps.length !== messages.length || messages.length > MAX_BATCH_MESSAGES) {
     throw new Error('a batch has the wrong number of messages');
   }

@@ -34,11 +34,9 @@ export class Channels {
     return this.parts.registry.list('channel');
   }
 
-  /** Returns whether there is a defined channel of that name. */
-  setStopped(name: string, stopped: boolean): boolean {
+  setStopped(name: string, stopped: boolean): void {
     const definition = this.parts.registry.find('channel', name);
     if (definition !== undefined) this.parts.registry.save({ ...definition, stopped });
-    return definition !== undefined;
   }
 
   /** Calls `listener` when a channel's definition changes, or the set of transmission queues does. */
@@ -52,6 +50,12 @@ export class Channels {
   /** The queue of an upstream or a gateway, made if there is none. */
   ensureQueue(name: string): Queue {
     return this.parts.queues.ensure(name);
+  }
+
+  /** Makes a gateway's queue, and gives the gateways whose names differ from its own only in case. */
+  meetGateway(name: string): string[] {
+    this.ensureQueue(gatewayQueueName(name));
+    return this.parts.queues.gatewaysLike(name).filter((other) => other !== name);
   }
 
   /** The gateway's own queue, and the defined queue for it unless a channel that dials has that. */

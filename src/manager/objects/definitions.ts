@@ -154,23 +154,16 @@ const namelistSchema = v.object({
   names: optional(v.pipe(v.array(queueName, 'must be a list'), v.maxLength(256)), []),
 });
 
-/** A sender or a requester dials. The others describe what may dial in. */
-const channelSchema = v.object({
+/**
+ * A sender or a requester dials. The others describe what may dial in. These are the attributes
+ * that the manager needs: it keeps the rest for channels/definition.ts to judge.
+ */
+const channelSchema = v.looseObject({
   kind: v.literal('channel'),
   ...described,
   type: oneOf(['sender', 'requester', 'receiver', 'server', 'server-connection']),
-  /** In order of preference. */
-  url: optional(v.array(shortText, 'must be a list'), []),
   transmission_queue: optional(queueName),
   stopped: optional(flag, false),
-  heartbeat_seconds: optional(wholeNumber(1, 3600)),
-  linger_ms: optional(wholeNumber(0)),
-  max_retry_seconds: optional(count),
-  compression: optional(flag, true),
-  password_file: optional(text),
-  ca_file: optional(text),
-  cert_file: optional(text),
-  key_file: optional(text),
 });
 
 /** A port for other queue managers' channels. */

@@ -66,3 +66,21 @@ test('a queue that the broker reads cannot become a transmission queue', async (
   const site = await startSite(t);
   t.throws(() => site.define(xmitq(INITIATION)), { message: /must be normal/ });
 });
+
+test('a second sender sees nothing until the first has let go of the queue and its claims', async (t) => {
+  const site = await siteWithMessages(t, [xmitq('X')]);
+  const queue = site.manager.directory.queue('X');
+  const [first, second] = [queue.lease(() => {}), queue.lease(() => {})];
+  const nextOf = async (cursor) => {
+    cursor.peek();
+    await site.settle();
+    return cursor.peek()?.body.toString();
+  };
+  t.is(await nextOf(first), '0');
+  const claim = first.claim();
+  t.is(await nextOf(second), undefined);
+  first.close();
+  t.is(await nextOf(second), undefined);
+  claim.release();
+  t.is(await nextOf(second), '0');
+});

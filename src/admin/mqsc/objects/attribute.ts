@@ -12,6 +12,10 @@ export interface Attribute {
   readonly synonyms?: readonly string[];
   /** Its name in the definition. */
   readonly key: string;
+  /** Where it is inside that key's table, such as `budget.per`. */
+  readonly path?: string;
+  /** Whether a dump leaves it out while it is not set. */
+  readonly isRare?: boolean;
   /** `text` is written in quotes, and a `flag` as a keyword alone. */
   readonly form: 'word' | 'text' | 'flag';
   /** What to store, given what is stored now. Nothing leaves it to the schema's default. */
@@ -20,7 +24,7 @@ export interface Attribute {
 }
 
 export function textsIn(stored: unknown): string[] {
-  return Array.isArray(stored) ? stored.map(String) : [];
+  return stored === undefined ? [] : [stored].flat().map(String);
 }
 
 export function text(keyword: string, key: string): Attribute {
@@ -31,6 +35,41 @@ export function text(keyword: string, key: string): Attribute {
     read: (parameter) => valueOf(parameter) || undefined,
     show: (stored) => (typeof stored === 'string' ? stored : ''),
   };
+}
+
+/** One of the schema's own lower-case words, in either case. */
+export function word(keyword: string, key: string): Attribute {
+  return { ...text(keyword, key), read: (given) => valueOf(given).toLowerCase() || undefined };
+}
+
+/** A size, a rate or a time, with its unit. MQSC folds an unquoted `5m` to `5M`, which is undone. */
+export function amount(keyword: string, key: string): Attribute {
+  return {
+    ...text(keyword, key),
+    read(parameter) {
+      const value = valueOf(parameter).replace(/(?<=\d)(MS|[SMHD])$/, (unit) => unit.toLowerCase());
+      return /^\d+$/.test(value) ? Number(value) : value || undefined;
+    },
+    show: (stored) => textsIn(stored).join(''),
+  };
+}
+
+/** Attributes that together make the table under `key`. A table with nothing in it is not set. */
+export function within(key: string, parts: readonly Attribute[]): Attribute[] {
+  const tableOf = (stored: unknown): Record<string, unknown> => ({
+    ...(typeof stored === 'object' && stored),
+  });
+  return parts.map((part) => ({
+    ...part,
+    key,
+    path: `${key}.${part.key}`,
+    read(parameter, current) {
+      const table = { ...tableOf(current), [part.key]: part.read(parameter, undefined) };
+      const given = Object.entries(table).filter(([, value]) => textsIn(value).length > 0);
+      return given.length > 0 ? Object.fromEntries(given) : undefined;
+    },
+    show: (stored) => part.show(tableOf(stored)[part.key]),
+  }));
 }
 
 export function list(keyword: string, key: string): Attribute {

@@ -1,31 +1,16 @@
 /** The attributes of each kind of object. docs/mqsc.md explains them. */
 
-import { valuesOf } from '../language/parameters.ts';
 import { type Attribute, choice, enabled, file, flag, integer, list, text } from './attribute.ts';
 import { APPLICATION } from './command-line.ts';
-import { CIPHER, CONNECTION_NAME } from './connection-name.ts';
 
 /** IBM MQ's ceilings, which here mean that a queue has no limit of its own. */
 const ANY_DEPTH = 999_999_999;
 const ANY_LENGTH = 104_857_600;
 
-const LONGEST_HEARTBEAT_SECONDS = 3600;
-const seconds = integer('HBINT', 'heartbeat_seconds');
-
-/** IBM MQ allows longer, and 0 for never. Here a dead link must be noticed in the end. */
-const HEARTBEAT: Attribute = {
-  ...seconds,
-  read(parameter, current) {
-    const given = seconds.read(parameter, current);
-    const isTooRare = given === 0 || Number(given) > LONGEST_HEARTBEAT_SECONDS;
-    return isTooRare ? LONGEST_HEARTBEAT_SECONDS : given;
-  },
-};
-
 const YES_OR_NO = { YES: true, NO: false };
 const INHERITED = { ASPARENT: undefined };
 
-const DESCRIPTION = text('DESCR', 'description');
+export const DESCRIPTION = text('DESCR', 'description');
 
 const PUTTING = [
   DESCRIPTION,
@@ -117,35 +102,10 @@ export const PROCESS = [
 
 export const NAMELIST = [DESCRIPTION, list('NAMES', 'names')];
 
-const CERTIFICATES = [
+export const CERTIFICATES = [
   file('CAFILE', 'ca_file'),
   file('CERTFILE', 'cert_file'),
   file('KEYFILE', 'key_file'),
-];
-
-export const CHANNEL_TYPE = choice('CHLTYPE', 'type', {
-  SDR: 'sender',
-  RQSTR: 'requester',
-  RCVR: 'receiver',
-  SVR: 'server',
-  SVRCONN: 'server-connection',
-});
-
-export const CHANNEL: Attribute[] = [
-  CHANNEL_TYPE,
-  DESCRIPTION,
-  CONNECTION_NAME,
-  CIPHER,
-  text('XMITQ', 'transmission_queue'),
-  HEARTBEAT,
-  integer('BATCHINT', 'linger_ms'),
-  integer('SHORTTMR', 'max_retry_seconds'),
-  {
-    ...choice('COMPMSG', 'compression', { ANY: true, NONE: false }),
-    read: (parameter) => valuesOf(parameter).some((method) => method.toUpperCase() !== 'NONE'),
-  },
-  file('PWDFILE', 'password_file'),
-  ...CERTIFICATES,
 ];
 
 export const LISTENER = [

@@ -1,16 +1,28 @@
 /** What the schema cannot see: attributes that depend on one another, or on the running broker. */
 
+import { completeChannel, readChannelObject } from '../../../channels/channel-object.ts';
+import type { UpstreamSettings } from '../../../channels/settings.ts';
 import { formatAddress, parseAddress } from '../../../host/address.ts';
 import { describeError } from '../../../host/errors.ts';
-import { type Definition, type DefinitionOf, dials } from '../../../manager/index.ts';
+import {
+  completeDefinition,
+  type Definition,
+  type DefinitionOf,
+  dials,
+} from '../../../manager/index.ts';
 import { Refusal } from '../language/errors.ts';
 import type { Context } from '../target.ts';
-import { urlsProblem, usesTls } from './connection-name.ts';
 
 const SHELL_OPERATOR = /^(\d?[<>]|[|&;]+$)/;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-/** @throws Refusal */
+/** @throws AttributeError if an attribute is not valid by itself */
+export function completeObject(attributes: Readonly<Record<string, unknown>>): Definition {
+  const definition = completeDefinition(attributes);
+  return definition.kind === 'channel' ? completeChannel(definition) : definition;
+}
+
+/** @throws Refusal or AttributeError */
 export function checkDefinition(definition: Definition, context: Context): void {
   checkText(definition);
   if (definition.kind === 'queue') checkUsage(definition, context);
@@ -25,9 +37,11 @@ export function checkDefinition(definition: Definition, context: Context): void 
 }
 
 /** UTF-8 cannot hold half a character, so the next start would read other text, perhaps not valid. */
-function checkText(definition: Definition): void {
-  for (const [attribute, value] of Object.entries(definition)) {
-    if (LONE_SURROGATE.test(String(value))) throw new Refusal(`${attribute} is not valid Unicode`);
+function checkText(attributes: object): void {
+  for (const [attribute, value] of Object.entries<unknown>({ ...attributes })) {
+    if (typeof value === 'object' && value !== null && !Array.isArray(value)) checkText(value);
+    else if (LONE_SURROGATE.test(String(value)))
+      throw new Refusal(`${attribute} is not valid Unicode`);
   }
 }
 
@@ -43,38 +57,40 @@ function checkUsage(definition: DefinitionOf<'queue'>, { manager }: Context): vo
 function checkChannel(channel: DefinitionOf<'channel'>, context: Context): void {
   const { name, type } = channel;
   const { manager, channels } = context;
-  if (channels.isFromFile(name))
+  const running = channels.find(name);
+  if (running !== undefined && running.definition === undefined) {
     throw new Refusal(`the configuration has an upstream named ${name}`);
+  }
   if ((manager.admin.definitions.find('channel', name)?.type ?? type) !== type) {
     throw new Refusal(`CHLTYPE cannot change; delete ${name} first`);
   }
-  const problem = urlsProblem(channel.url);
-  if (problem !== undefined) throw new Refusal(problem);
-  if (dials(channel)) checkDiallingChannel(channel, context);
-  else warnOfPassiveChannel(channel, context);
+  const { settings, fault } = readChannelObject(channel);
+  if (fault !== undefined) throw fault;
+  if (!dials(channel)) {
+    warnOfPassiveChannel(settings, context);
+    return;
+  }
+  for (const { settings: other } of channels.list()) {
+    const conflict = other.name === name ? undefined : conflictBetween(settings, other);
+    if (conflict !== undefined) throw new Refusal(`channel ${other.name} ${conflict}`);
+  }
 }
 
-function checkDiallingChannel(channel: DefinitionOf<'channel'>, { manager }: Context): void {
-  const { name, type, url, transmission_queue: queue, cert_file, key_file, ca_file } = channel;
-  if (url.length === 0) throw new Refusal('a channel that dials needs a CONNAME');
-  if (type === 'sender' && queue === undefined) throw new Refusal('a sender needs an XMITQ');
-  checkKeyPair(cert_file, key_file);
-  if ((ca_file ?? cert_file) !== undefined && !usesTls(url)) {
-    throw new Refusal('certificates are given, but without SSLCIPH there is no TLS');
+function conflictBetween(channel: UpstreamSettings, other: UpstreamSettings): string | undefined {
+  if (channel.queue !== undefined && channel.queue === other.queue) {
+    return `sends ${channel.queue}; for failover, add to its CONNAME`;
   }
-  const rival = manager.admin.definitions.list('channel').find((other) => {
-    return other.name !== name && dials(other) && other.transmission_queue === queue;
+  // An MQTT broker ends a client's connection when another comes with the same id.
+  const shared = channel.endpoints.find(({ protocol, url }) => {
+    return protocol === 'mqtt' && other.endpoints.some((one) => one.url === url);
   });
-  if (queue !== undefined && rival !== undefined) {
-    throw new Refusal(`channel ${rival.name} sends ${queue}; for failover, add to its CONNAME`);
-  }
+  if (shared === undefined || channel.clientId !== other.clientId) return undefined;
+  return `dials ${shared.url} under the same client id; give this one a CLIENTID`;
 }
 
-function warnOfPassiveChannel(channel: DefinitionOf<'channel'>, { warn }: Context): void {
-  if (channel.url.length > 0) warn('only a sender or a requester dials its CONNAME');
-  if (channel.transmission_queue !== undefined) {
-    warn(`${channel.transmission_queue} goes only to a queue manager of that name that dials in`);
-  }
+function warnOfPassiveChannel({ endpoints, queue }: UpstreamSettings, { warn }: Context): void {
+  if (endpoints.length > 0) warn('only a sender or a requester dials its CONNAME');
+  if (queue !== undefined) warn(`${queue} goes only to a queue manager of that name that dials in`);
 }
 
 function checkListener(listener: DefinitionOf<'listener'>): void {
@@ -84,14 +100,11 @@ function checkListener(listener: DefinitionOf<'listener'>): void {
   } catch (error) {
     throw new Refusal(`IPADDR is not valid: ${describeError(error)}`);
   }
-  checkKeyPair(cert_file, key_file);
+  if ((cert_file === undefined) !== (key_file === undefined)) {
+    throw new Refusal('CERTFILE and KEYFILE go together');
+  }
   if (ca_file !== undefined && cert_file === undefined) throw new Refusal('CAFILE needs CERTFILE');
   if (require_client_certificate && ca_file === undefined) {
     throw new Refusal('SSLCAUTH(REQUIRED) needs CAFILE');
   }
-}
-
-function checkKeyPair(certificate: string | undefined, key: string | undefined): void {
-  if ((certificate === undefined) === (key === undefined)) return;
-  throw new Refusal('CERTFILE and KEYFILE go together');
 }

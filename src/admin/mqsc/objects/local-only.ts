@@ -31,7 +31,8 @@ export function authoriseChange(
   if (changes('administrators')) refuse('ADMINS');
   if (FILES.some(changes)) refuse('the files that an object names');
   // Whoever chooses the address is sent the password.
-  if (usesFiles && changes('url')) refuse('the address of a channel that has credentials');
+  if (usesFiles && ['url', 'server_name'].some(changes))
+    refuse('the address of a channel that has credentials');
 }
 
 /** For START and STOP LISTENER. @throws ReasonError */

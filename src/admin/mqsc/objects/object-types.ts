@@ -1,6 +1,7 @@
 import type { Definition, DefinitionOf } from '../../../manager/index.ts';
 import type { Attribute } from './attribute.ts';
 import * as attributes from './attributes.ts';
+import { CHANNEL } from './channel-attributes.ts';
 import {
   type FOREIGN_ATTRIBUTES,
   type Restriction,
@@ -38,7 +39,7 @@ export const OBJECT_TYPES: readonly ObjectType[] = [
   object('topic', attributes.TOPIC),
   object('process', attributes.PROCESS),
   object('namelist', attributes.NAMELIST),
-  { ...object('channel', attributes.CHANNEL), restrictions: [TRANSPORT] },
+  { ...object('channel', CHANNEL), restrictions: [TRANSPORT] },
   { ...object('listener', attributes.LISTENER), restrictions: [TRANSPORT] },
   {
     ...object('subscription', attributes.SUBSCRIPTION),

@@ -2,13 +2,15 @@
 
 import type { UpstreamState } from '../../../channels/dial/upstream.ts';
 import type { GatewayStatus } from '../../../channels/native/hub-service.ts';
+import type { Channel } from '../../../channels/registry.ts';
+import { queueNameOf } from '../../../channels/settings.ts';
 import { describeError } from '../../../host/errors.ts';
 import { gatewayQueueName } from '../../../manager/index.ts';
 import { MqscSyntaxError, notFound, Refusal } from '../language/errors.ts';
 import type { Parameters } from '../language/parameters.ts';
-import { CHANNEL_TYPE } from '../objects/attributes.ts';
+import { CHANNEL_TYPE } from '../objects/channel-attributes.ts';
 import { CONNECTION_NAME } from '../objects/connection-name.ts';
-import type { Context, OutboundChannel } from '../target.ts';
+import type { Context } from '../target.ts';
 import { type Listing, type Row, showNamed } from './listing.ts';
 
 const STATES: Record<UpstreamState, string> = {
@@ -35,8 +37,8 @@ export function startChannel(parameters: Parameters, context: Context): string[]
   const channel = find(parameters.name, context);
   if (channel === undefined) return [`Channel ${parameters.name} needs no start: ${PASSIVE}.`];
   if (channel.problem !== undefined) throw new Refusal(channel.problem);
-  context.channels.setStopped(channel.name, false);
-  return [`Channel ${channel.name} ${channel.stopped ? 'started' : 'is started already'}.`];
+  context.channels.setStopped(channel, false);
+  return [`Channel ${parameters.name} ${channel.stopped ? 'started' : 'is started already'}.`];
 }
 
 /** Every MODE is as good as another: what was not confirmed is settled at the next start. */
@@ -45,8 +47,8 @@ export function stopChannel(parameters: Parameters, context: Context): string[] 
   parameters.finish(context.warn, ['STATUS', 'CONNAME', 'QMNAME', 'IGNSTATE']);
   const channel = find(parameters.name, context);
   if (channel === undefined) throw new Refusal(`${parameters.name} cannot be stopped: ${PASSIVE}`);
-  context.channels.setStopped(channel.name, true);
-  return [`Channel ${channel.name} stopped. It stays so until START CHANNEL.`];
+  context.channels.setStopped(channel, true);
+  return [`Channel ${parameters.name} stopped. It stays so until START CHANNEL.`];
 }
 
 export async function pingChannel(parameters: Parameters, context: Context): Promise<string[]> {
@@ -55,8 +57,8 @@ export async function pingChannel(parameters: Parameters, context: Context): Pro
   const channel = find(name, context);
   if (channel === undefined) throw new Refusal(`${name} cannot be pinged: ${PASSIVE}`);
 
-  const { link } = channel;
-  const url = await context.channels.probe(name).catch((error: unknown) => {
+  const link = channel.upstream?.status();
+  const url = await context.channels.probe(channel).catch((error: unknown) => {
     throw new Refusal(`${name} cannot reach its partner: ${describeError(error)}`);
   });
   if (link?.peer !== undefined)
@@ -88,7 +90,7 @@ export function resolveChannel(parameters: Parameters, context: Context): string
 
 export function displayChannelStatus(parameters: Parameters, context: Context): string[] {
   const outbound = context.channels.list().map((channel) => outboundRow(channel, context));
-  const rows = [...outbound, ...context.gateways().map(inboundRow)];
+  const rows = [...outbound, ...context.hub.status().map(inboundRow)];
   const { name } = parameters;
   const isListed = rows.some((row) => row.CHANNEL === name);
   if (!isListed && context.manager.admin.definitions.find('channel', name) !== undefined) {
@@ -101,24 +103,21 @@ export function displayChannelStatus(parameters: Parameters, context: Context): 
  * Gives nothing for a channel that is defined and does not dial.
  * @throws Refusal if there is no such channel
  */
-function find(name: string, { channels, manager }: Context): OutboundChannel | undefined {
-  const outbound = channels.list();
-  const names = [...outbound, ...manager.admin.definitions.list('channel')].map(
-    (channel) => channel.name,
-  );
+function find(name: string, { channels, manager }: Context): Channel | undefined {
+  const dialling = channels.list().map(({ settings }) => settings);
+  const names = [...dialling, ...manager.admin.definitions.list('channel')].map((one) => one.name);
   if (!names.includes(name)) throw notFound('channel', name, names);
-  return outbound.find((channel) => channel.name === name);
+  return channels.find(name);
 }
 
-function outboundRow(channel: OutboundChannel, { manager, channels }: Context): Row {
-  const { name, queue, stopped, problem, link } = channel;
-  const type = channels.isFromFile(name)
-    ? 'sender'
-    : manager.admin.definitions.find('channel', name)?.type;
+function outboundRow(channel: Channel, { manager }: Context): Row {
+  const { settings, definition, stopped, problem } = channel;
+  const link = channel.upstream?.status();
+  const queue = queueNameOf(settings);
   const idleState = stopped ? 'STOPPED' : 'INACTIVE';
   return {
-    CHANNEL: name,
-    CHLTYPE: CHANNEL_TYPE.show(type),
+    CHANNEL: settings.name,
+    CHLTYPE: CHANNEL_TYPE.show(definition?.type ?? 'sender'),
     STATUS: link === undefined ? idleState : STATES[link.state],
     CONNAME: link?.url && CONNECTION_NAME.show([link.url]),
     RQMNAME: link?.peer,

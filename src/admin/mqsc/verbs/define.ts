@@ -2,7 +2,6 @@
 
 import {
   AttributeError,
-  completeDefinition,
   DEFAULT_QUEUES,
   type Definition,
   MANAGER_OBJECT,
@@ -10,7 +9,7 @@ import {
 import { MqscSyntaxError, notFound, Refusal } from '../language/errors.ts';
 import { type Parameters, valueOf } from '../language/parameters.ts';
 import type { Parameter } from '../language/parser.ts';
-import { checkDefinition } from '../objects/checks.ts';
+import { checkDefinition, completeObject } from '../objects/checks.ts';
 import { FOREIGN_ATTRIBUTES, FOREIGN_CHANNEL_TYPES } from '../objects/foreign.ts';
 import { authoriseChange } from '../objects/local-only.ts';
 import { fieldsOf, isOfType, type ObjectType } from '../objects/object-types.ts';
@@ -123,11 +122,13 @@ function save(
     type.kind === 'topic' && registry.isBuiltIn({ kind: 'topic', name: String(fields.name) });
   if (isRoot && fields.topic) throw new Refusal('the base topic can have no TOPICSTR');
   const definition = inMqscTerms(type, MqscSyntaxError, () => {
-    return completeDefinition(isRoot ? { ...fields, topic: '' } : fields);
+    return completeObject(isRoot ? { ...fields, topic: '' } : fields);
   });
   authoriseChange(objects.find(definition.kind, definition.name), definition, context);
-  checkDefinition(definition, context);
-  inMqscTerms(type, Refusal, () => objects.define(definition, { replace }));
+  inMqscTerms(type, Refusal, () => {
+    checkDefinition(definition, context);
+    objects.define(definition, { replace });
+  });
   return conclude(type, definition.name, done, context);
 }
 
@@ -140,8 +141,11 @@ function inMqscTerms<Result>(
     return action();
   } catch (error) {
     if (!(error instanceof AttributeError)) throw error;
-    const keyword = attributes.find(({ key }) => key === error.attribute)?.keyword;
-    throw new Failure(`${keyword ?? `the ${error.attribute}`} ${error.problem}`);
+    const keywordOf = (name: string): string | undefined => {
+      return attributes.find(({ key, path }) => name === key || name === path)?.keyword;
+    };
+    const problem = error.problem.replace(/\w+_\w+/g, (name) => keywordOf(name) ?? name);
+    throw new Failure(`${keywordOf(error.attribute) ?? `the ${error.attribute}`} ${problem}`);
   }
 }
 
@@ -159,9 +163,7 @@ function conclude(
     if (problem !== undefined) warn(`it is not running: ${problem}`);
     return answer;
   };
-  if (kind === 'channel') {
-    return withWarning(channels.list().find((channel) => channel.name === name)?.problem);
-  }
+  if (kind === 'channel') return withWarning(channels.find(name)?.problem);
   if (kind !== 'listener') return answer;
   return listeners.settled().then(() => withWarning(listeners.stateOf(name).problem));
 }
