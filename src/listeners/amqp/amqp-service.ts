@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { throttled } from '../../host/log.ts';
 import type { Peer } from '../../security/authenticator.ts';
 import { Condition } from '../../wire/amqp/amqp-error.ts';
+import { ClientConnections } from '../network/client-connections.ts';
 import type { Service, ServiceContext } from '../service.ts';
 import { Connection } from './connection.ts';
 import type { Context } from './context.ts';
@@ -9,11 +10,11 @@ import { Subscriptions } from './subscriptions.ts';
 
 /** The AMQP 1.0 server. docs/amqp.md describes its behaviour. */
 export class AmqpService implements Service {
-  private readonly connections = new Set<Connection>();
-  private closed: Promise<void> | undefined;
-  private onLastClosed: (() => void) | undefined;
+  private readonly connections: ClientConnections<Connection>;
 
-  private constructor(private readonly context: Context) {}
+  private constructor(private readonly context: Context) {
+    this.connections = new ClientConnections(context.manager);
+  }
 
   static open(given: ServiceContext): Promise<AmqpService> {
     const { clock, log } = given.manager.host;
@@ -24,30 +25,13 @@ export class AmqpService implements Service {
   }
 
   accept(socket: Duplex, peer: Peer): void {
-    if (this.closed !== undefined || socket.destroyed) {
-      socket.on('error', () => undefined).destroy();
-      return;
-    }
-    const connection = new Connection(socket, peer, this.context);
-    this.connections.add(connection);
-    socket.on('close', () => {
-      this.connections.delete(connection);
-      if (this.connections.size === 0) this.onLastClosed?.();
-    });
+    this.connections.accept(socket, () => new Connection(socket, peer, this.context));
   }
 
   close(): Promise<void> {
-    return (this.closed ??= this.closeConnections());
-  }
-
-  private async closeConnections(): Promise<void> {
     const cause = { condition: Condition.CONNECTION_FORCED, description: 'the broker is stopping' };
-    for (const connection of this.connections) connection.close(cause);
-
-    // If the store has failed, the replies that were waiting for it are never sent.
-    await this.context.manager.synced().catch(() => undefined);
-    for (const connection of this.connections) connection.hangUp();
-    if (this.connections.size === 0) return;
-    await new Promise<void>((resolve) => (this.onLastClosed = resolve));
+    return this.connections.close(() => {
+      for (const connection of this.connections.open) connection.close(cause);
+    });
   }
 }

@@ -20,11 +20,11 @@ export class Client {
     context: Context,
     readonly identity: Identity,
     output: Output,
-    attend: () => void,
+    wake: () => void,
   ) {
     const usage = { links: 0, unsettled: 0, partlyReceivedBytes: 0, partlySentBytes: 0 };
     const replyQueues = new ReplyQueues(context.manager, identity);
-    this.conversation = { context, identity, output, usage, replyQueues, attend };
+    this.conversation = { context, identity, output, usage, replyQueues, wake };
   }
 
   /** @throws AmqpError, which ends the connection */

@@ -4,7 +4,7 @@ import { describeError } from '../../host/errors.ts';
 import type { Login, Peer } from '../../security/authenticator.ts';
 import { AmqpError, Condition, type Fault } from '../../wire/amqp/amqp-error.ts';
 import type { Frame } from '../../wire/amqp/frames.ts';
-import { Watchdog, type Watched } from '../network/watchdog.ts';
+import { ClientConnection } from '../network/client-connection.ts';
 import { Client } from './client.ts';
 import { forLog } from './conditions.ts';
 import type { Context } from './context.ts';
@@ -14,47 +14,31 @@ import { IDLE_TIMEOUT_MS } from './limits.ts';
 import { Output } from './output.ts';
 import { agreeTerms, ownOpen } from './terms.ts';
 
-/** Closing a socket with input unread resets it, and the client could lose our last frames. */
-const LINGER_MS = 2000;
-
-/** One socket from accept to close: when it is read, when it is held back, and how it ends. */
-export class Connection implements Watched {
+/** One AMQP connection: when its socket is read, when it is paused, and how it ends. */
+export class Connection extends ClientConnection {
   private readonly input: Input;
   private readonly output: Output;
   private readonly handshake: Handshake;
-  private readonly watchdog: Watchdog;
   /** Set when the handshake is over, and our `open` has been written. */
   private login: Login | undefined;
   private client: Client | undefined;
-  private closing = false;
   private cause: Fault | undefined;
-  private inputEnded = false;
-  private attending = false;
-  private attentionDue = false;
-  private heartbeats: Timer | undefined;
-  private linger: Timer | undefined;
+  private ownBeats: Timer | undefined;
 
   constructor(
-    private readonly socket: Duplex,
+    socket: Duplex,
     private readonly peer: Peer,
     private readonly context: Context,
   ) {
-    const { attend } = this;
-    const { reader } = (this.input = new Input(context.manager, attend));
-    const { writer } = (this.output = new Output(socket, context.manager, attend));
-    this.handshake = new Handshake(reader, writer, peer, context.authenticator, attend);
-    this.watchdog = new Watchdog(context.clock, this);
-    this.watchdog.start(context.connectTimeoutMs());
-
-    // A client that has sent its last byte may still be waiting for outcomes.
-    socket.allowHalfOpen = true;
-    const endInput = (): void => this.endInput();
-    socket.on('end', endInput).on('error', endInput).on('close', endInput);
-    socket.on('drain', attend);
-    socket.on('data', (chunk: Buffer) => this.receive(chunk));
+    super(socket, context.clock, context.connectTimeoutMs());
+    const { wake } = this;
+    const { reader } = (this.input = new Input(context.manager, wake));
+    const { writer } = (this.output = new Output(socket, context.manager, wake));
+    this.handshake = new Handshake(reader, writer, peer, context.authenticator, wake);
+    socket.on('drain', wake);
   }
 
-  get heldBack(): boolean {
+  get paused(): boolean {
     const { input, output, handshake } = this;
     return handshake.checking || input.waitingForDisk || (output.overfull && output.waitingForDisk);
   }
@@ -69,8 +53,8 @@ export class Connection implements Watched {
     if (this.closing) return;
     this.closing = true;
     this.cause = cause;
-    this.watchdog.stop();
-    this.heartbeats?.cancel();
+    this.heartbeat.stop();
+    this.ownBeats?.cancel();
     const { manager, log } = this.context;
     const fields = { ...this.client?.identity, address: this.peer.address };
     const isStopping = cause?.condition === Condition.CONNECTION_FORCED;
@@ -88,44 +72,19 @@ export class Connection implements Watched {
     else manager.afterSync(() => this.hangUp());
   }
 
-  /** Ends the socket without waiting any longer for the disk. */
-  hangUp(): void {
-    if (this.linger !== undefined || this.socket.destroyed) return;
-    this.linger = this.context.clock.after(LINGER_MS, () => this.socket.destroy());
+  protected endOutput(): void {
     this.output.end(this.login && { type: 'close', error: this.cause });
-    this.socket.resume();
   }
 
-  /** The one way in for every event, so that no error escapes and nothing is re-entered. */
-  private readonly attend = (): void => {
-    this.attentionDue = true;
-    if (this.attending) return;
-    this.attending = true;
-    while (this.attentionDue && !this.closing) {
-      this.attentionDue = false;
-      try {
-        this.read();
-        this.write();
-      } catch (error) {
-        this.fail(error);
-      }
-    }
-    this.attending = false;
-  };
+  protected work(): void {
+    this.read();
+    this.write();
+  }
 
-  private receive(chunk: Buffer): void {
-    if (this.closing) return;
+  protected receive(chunk: Buffer): void {
     // The time allowed for the handshake is for all of it, however it trickles in.
-    if (this.client !== undefined) this.watchdog.heard();
+    if (this.client !== undefined) this.heartbeat.heard();
     this.input.reader.push(chunk);
-    this.attend();
-  }
-
-  /** Frames that have already arrived are still handled. */
-  private endInput(): void {
-    this.inputEnded = true;
-    if (this.socket.destroyed) this.linger?.cancel();
-    this.attend();
   }
 
   private read(): void {
@@ -138,7 +97,7 @@ export class Connection implements Watched {
       if (this.closing) return;
     }
 
-    if (this.heldBack || output.overfull) socket.pause();
+    if (this.paused || output.overfull) socket.pause();
     else if (this.inputEnded) this.close();
     else socket.resume();
   }
@@ -150,7 +109,7 @@ export class Connection implements Watched {
     const hadRoom = output.takesMessages;
     output.flush();
     // A socket that takes everything at once never says that it has drained.
-    if (output.takesMessages !== hadRoom) this.context.clock.after(0, this.attend);
+    if (output.takesMessages !== hadRoom) this.context.clock.after(0, this.wake);
   }
 
   private shakeHands(): Login | undefined {
@@ -168,18 +127,17 @@ export class Connection implements Watched {
     } else if (this.client !== undefined) {
       this.client.handle(channel, body, payload);
     } else {
-      const { context, output, attend } = this;
+      const { context, output, wake } = this;
       const { identity, maxFrameBytes, heartbeatMs } = agreeTerms(body, login);
       output.writer.maxFrameBytes = maxFrameBytes;
-      this.client = new Client(context, identity, output, attend);
-      this.watchdog.start(IDLE_TIMEOUT_MS);
-      if (heartbeatMs)
-        this.heartbeats = repeat(context.clock, heartbeatMs, () => output.heartbeat());
+      this.client = new Client(context, identity, output, wake);
+      this.heartbeat.start(IDLE_TIMEOUT_MS);
+      if (heartbeatMs) this.ownBeats = repeat(context.clock, heartbeatMs, () => output.heartbeat());
       context.log.debug({ ...identity, address: this.peer.address }, 'an AMQP client connected');
     }
   }
 
-  private fail(error: unknown): void {
+  protected fail(error: unknown): void {
     if (error instanceof AmqpError) {
       this.close(error);
       return;

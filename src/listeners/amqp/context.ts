@@ -30,5 +30,5 @@ export interface Conversation {
   readonly usage: Usage;
   readonly replyQueues: ReplyQueues;
   /** Has the connection send whatever it now can. */
-  readonly attend: () => void;
+  readonly wake: () => void;
 }

@@ -42,7 +42,7 @@ export class OutboundLink implements Link, Sender, Holder {
   ) {
     const { conversation } = session;
     const feed = (this.feed = openFeed(attach, conversation, this));
-    this.cursor = feed.handle.openCursor(conversation.attend);
+    this.cursor = feed.handle.openCursor(conversation.wake);
     this.outcomes = new Outcomes(conversation.context.manager, feed.handle.queue);
     this.handle = attach.handle;
     this.presettles = attach.senderSettleMode === 'settled';
@@ -113,8 +113,8 @@ export class OutboundLink implements Link, Sender, Holder {
   displace(): void {
     const description = 'another link has taken over the subscription';
     this.session.detach(this.handle, { condition: Condition.STOLEN, description });
-    const { context, attend } = this.session.conversation;
-    context.clock.after(0, attend);
+    const { context, wake } = this.session.conversation;
+    context.clock.after(0, wake);
   }
 
   /** Whatever its default outcome, a message that the client never settled is kept. */

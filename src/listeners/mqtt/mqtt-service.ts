@@ -4,6 +4,7 @@ import type { ClientManager } from '../../manager/index.ts';
 import type { Authenticator, Peer } from '../../security/authenticator.ts';
 import { MqttError } from '../../wire/mqtt/mqtt-error.ts';
 import { ReasonCode } from '../../wire/mqtt/reason-codes.ts';
+import { ClientConnections } from '../network/client-connections.ts';
 import type { Service } from '../service.ts';
 import { Admission } from './connection/admission.ts';
 import { Connection } from './connection/connection.ts';
@@ -33,16 +34,16 @@ interface MqttStatus extends Readonly<Traffic> {
 
 /** The MQTT 3.1, 3.1.1 and 5.0 server. docs/mqtt.md describes its behaviour. */
 export class MqttService implements Service {
-  private readonly connections = new Set<Connection>();
+  private readonly connections: ClientConnections<Connection>;
   private accepted = 0;
-  private closed: Promise<void> | undefined;
-  private onLastClosed: (() => void) | undefined;
 
   private constructor(
     private readonly context: Context,
     private readonly sessions: Sessions,
     private readonly admission: Admission,
-  ) {}
+  ) {
+    this.connections = new ClientConnections(context.manager);
+  }
 
   /** Takes up the stored sessions, and publishes the wills that are due. */
   static async open(
@@ -71,16 +72,9 @@ export class MqttService implements Service {
   }
 
   accept(socket: Duplex, peer: Peer): void {
-    if (this.closed !== undefined || socket.destroyed) {
-      socket.on('error', () => undefined).destroy();
-      return;
-    }
-    this.accepted += 1;
-    const connection = new Connection(this.accepted, socket, peer, this.context, this.admission);
-    this.connections.add(connection);
-    socket.on('close', () => {
-      this.connections.delete(connection);
-      if (this.connections.size === 0) this.onLastClosed?.();
+    this.connections.accept(socket, () => {
+      this.accepted += 1;
+      return new Connection(this.accepted, socket, peer, this.context, this.admission);
     });
   }
 
@@ -93,7 +87,7 @@ export class MqttService implements Service {
     const now = this.context.clock.monotonic();
     const stalled: StalledClient[] = [];
     let connected = 0;
-    for (const { client } of this.connections) {
+    for (const { client } of this.connections.open) {
       if (client === undefined) continue;
       connected += 1;
       const { clientId, subscriber } = client.conversation.session;
@@ -107,20 +101,12 @@ export class MqttService implements Service {
 
   /** Wills are not published now. They stay on disk, and the next start publishes them. */
   close(): Promise<void> {
-    return (this.closed ??= this.closeConnections());
-  }
-
-  private async closeConnections(): Promise<void> {
     const cause = new MqttError(ReasonCode.SERVER_SHUTTING_DOWN, 'the broker is stopping');
-    this.admission.close();
-    for (const session of this.sessions) session.stop();
-    for (const session of this.sessions) session.owner?.close(cause);
-    for (const connection of this.connections) connection.close(cause);
-
-    // If the store has failed, the replies that were waiting for it are never sent.
-    await this.context.manager.synced().catch(() => undefined);
-    for (const connection of this.connections) connection.hangUp();
-    if (this.connections.size === 0) return;
-    await new Promise<void>((resolve) => (this.onLastClosed = resolve));
+    return this.connections.close(() => {
+      this.admission.close();
+      for (const session of this.sessions) session.stop();
+      for (const session of this.sessions) session.owner?.close(cause);
+      for (const connection of this.connections.open) connection.close(cause);
+    });
   }
 }

@@ -10,7 +10,7 @@ export interface Conversation {
   readonly terms: Terms;
   readonly output: Output;
   /** Has the connection take up whatever was waiting. It never throws. */
-  readonly attend: () => void;
+  readonly wake: () => void;
   /** Closes the connection over an error from work that ran in a turn of its own. */
   readonly fail: (error: unknown) => void;
 }

@@ -37,12 +37,12 @@ export class Input {
     return undefined;
   }
 
-  private awaitSync({ conversation: { context, output, attend } }: Client): void {
+  private awaitSync({ conversation: { context, output, wake } }: Client): void {
     this.sync = 'awaited';
     output.flush();
     context.manager.afterSync(() => {
       this.sync = 'seen';
-      attend();
+      wake();
     });
   }
 }

@@ -130,7 +130,7 @@ export class Subscribing {
   }
 
   private async answer(): Promise<void> {
-    const { context, session, output, attend } = this.conversation;
+    const { context, session, output, wake } = this.conversation;
     for (let next = this.unanswered[0]; next !== undefined; next = this.unanswered[0]) {
       for (const subscription of next.owed.values()) {
         if (session.subscriber.queue.deleted) return;
@@ -140,6 +140,6 @@ export class Subscribing {
       this.unanswered.shift();
     }
     output.barrier();
-    attend();
+    wake();
   }
 }

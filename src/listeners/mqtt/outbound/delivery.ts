@@ -24,15 +24,15 @@ export class Delivery {
 
   /** Gathers the PUBRELs that are to be sent again [MQTT-4.4.0-1]. */
   constructor(private readonly conversation: Conversation) {
-    const { session, attend } = conversation;
+    const { session, wake } = conversation;
     const { queue } = session.subscriber;
     for (const { id, position } of session.inFlight) {
       if (position === undefined) this.sendRelease(id, ReasonCode.SUCCESS);
     }
-    this.resends = new Resends(session.inFlight, queue.readers, attend);
+    this.resends = new Resends(session.inFlight, queue.readers, wake);
     this.batch = new Batch(conversation);
     this.feeds = new QueueFeeds(conversation, this.batch);
-    this.cursor = queue.open({ onReady: attend });
+    this.cursor = queue.open({ onReady: wake });
   }
 
   /** Sends as much as the client has room for. */
@@ -109,7 +109,7 @@ export class Delivery {
     return true;
   }
 
-  /** Returns whether the message was to hand. If not, the connection is attended when it is. */
+  /** Returns whether the message was to hand. If not, the connection is woken when it is. */
   private resendNext(): boolean {
     const next = this.resends.take();
     if (next === undefined) return false;

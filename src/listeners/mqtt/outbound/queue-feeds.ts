@@ -115,11 +115,11 @@ export class QueueFeeds {
   }
 
   private open(subscription: QueueSubscription): void {
-    const { context, session, attend } = this.conversation;
+    const { context, session, wake } = this.conversation;
     const { queue, selector } = subscription;
     const { identity } = session.subscriber;
     const handle = context.manager.consumers.handles.open(queue, { identity, selector });
-    this.feeds.push({ subscription, handle, cursor: handle.openCursor(attend), unacknowledged: 0 });
+    this.feeds.push({ subscription, handle, cursor: handle.openCursor(wake), unacknowledged: 0 });
   }
 
   private close(key: string): void {
@@ -142,13 +142,13 @@ export class QueueFeeds {
 
   /** MQTT cannot tell a client that a subscription has ended, so it waits for its queue. */
   private reopenLater({ queue }: QueueSubscription, cause: ReasonError): void {
-    const { context, session, attend } = this.conversation;
+    const { context, session, wake } = this.conversation;
     const fields = { clientId: session.clientId, queue, why: cause.message };
     context.log.warn(fields, 'an MQTT subscription is waiting for its queue');
     this.reopening ??= context.manager.clock.after(REOPEN_MS, () => {
       this.reopening = undefined;
       this.openMissing();
-      attend();
+      wake();
     });
   }
 }

@@ -1,0 +1,92 @@
+import type { Duplex } from 'node:stream';
+import type { Clock } from './clock.ts';
+import { describeError } from './errors.ts';
+import { type CheckedConnection, HeartbeatCheck } from './heartbeat-check.ts';
+
+/** The link is dead after this many heartbeat intervals in silence. */
+export const SILENT_INTERVALS = 2.5;
+export const CHECKS_PER_INTERVAL = 4;
+/** A peer that lets this many writes pile up is not reading. Windows keep it far lower. */
+const MAX_UNFINISHED_WRITES = 10_000;
+/** How long the last bytes have to leave. */
+const LINGER_MS = 1000;
+
+interface SocketEvents<Ending> {
+  onTraffic(direction: 'sent' | 'received', bytes: number): void;
+  onClosed(why: string, ending?: Ending): void;
+}
+
+/** A socket to another broker. It counts its bytes, and closes if the peer stops talking or reading. */
+export abstract class CheckedSocket<Ending = never> implements CheckedConnection {
+  closed = false;
+  paused = false;
+
+  protected readonly heartbeat: HeartbeatCheck;
+  private unfinishedWrites = 0;
+
+  /** `brokenOff` is the ending to report if the peer or the network ends the connection. */
+  constructor(
+    private readonly socket: Duplex,
+    protected readonly clock: Clock,
+    private readonly events: SocketEvents<Ending>,
+    brokenOff?: Ending,
+  ) {
+    this.heartbeat = new HeartbeatCheck(clock, this);
+    socket.on('data', (chunk: Buffer) => {
+      if (this.closed) return;
+      this.heartbeat.heard();
+      events.onTraffic('received', chunk.length);
+      this.receive(chunk);
+    });
+    socket.on('error', (error) => this.drop(describeError(error), brokenOff));
+    socket.on('close', () => this.drop('the other end closed the connection', brokenOff));
+  }
+
+  write(bytes: Buffer): void {
+    if (this.closed || bytes.length === 0) return;
+    this.onWrite();
+    this.events.onTraffic('sent', bytes.length);
+    this.unfinishedWrites += 1;
+    this.socket.write(bytes, () => (this.unfinishedWrites -= 1));
+    if (this.unfinishedWrites > MAX_UNFINISHED_WRITES) this.drop('the other end is not reading');
+  }
+
+  pause(): void {
+    this.paused = true;
+    this.socket.pause();
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.socket.resume();
+  }
+
+  /** Lets what has been written reach the peer, if the peer is still there. */
+  end(why: string, ending?: Ending): void {
+    if (this.closed) return;
+    this.socket.end();
+    this.socket.resume();
+    const linger = this.clock.after(LINGER_MS, () => this.socket.destroy());
+    this.socket.once('close', () => linger.cancel());
+    this.finish(why, ending);
+  }
+
+  timedOut(limitMs: number): void {
+    this.drop(`nothing was heard for ${limitMs / 1000} s`);
+  }
+
+  protected abstract receive(chunk: Buffer): void;
+  protected abstract onWrite(): void;
+
+  protected drop(why: string, ending?: Ending): void {
+    this.socket.destroy();
+    this.finish(why, ending);
+  }
+
+  private finish(why: string, ending: Ending | undefined): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.heartbeat.stop();
+    this.events.onClosed(why, ending);
+  }
+}
