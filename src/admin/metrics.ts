@@ -42,11 +42,16 @@ export async function renderMetrics(broker: Administered): Promise<{ text: strin
   return { text: await registry.metrics(), type: registry.contentType };
 }
 
-function each<Item extends { readonly name: string }>(
+/** Returns a function that adds a metric with a series for each item, labelled with its name. */
+function adderFor<Item extends { readonly name: string }>(
+  add: Add,
   label: string,
   items: readonly Item[],
-): (valueOf: (item: Item) => number | undefined) => Series[] {
-  return (valueOf) => items.map((item) => [{ [label]: item.name }, valueOf(item)]);
+): (name: string, help: string, valueOf: (item: Item) => number | undefined) => void {
+  return (name, help, valueOf) => {
+    const series = items.map((item): Series => [{ [label]: item.name }, valueOf(item)]);
+    add(name, help, series);
+  };
 }
 
 function itemised(label: string, counts: Record<string, number>, others: Labels = {}): Series[] {
@@ -90,92 +95,45 @@ function isNamed({ kind, name }: QueueStatus): boolean {
 
 function addQueues(add: Add, status: RunningStatus): void {
   const queues = status.queues.filter(isNamed).sort((a, b) => b.depth - a.depth);
-  const by = each('queue', queues.slice(0, MAX_NAMED));
+  const addEach = adderFor(add, 'queue', queues.slice(0, MAX_NAMED));
   add('queues_unlisted', 'Queues too many to list.', Math.max(0, queues.length - MAX_NAMED));
-  add(
-    'queue_messages',
-    'Messages on the queue.',
-    by((queue) => queue.depth),
-  );
-  add(
-    'queue_bytes',
-    'Size of the messages on the queue.',
-    by((queue) => queue.bytes),
-  );
-  add(
-    'queue_limit_messages',
-    'Limit on their number.',
-    by((queue) => queue.limits.maxMessages),
-  );
-  add(
-    'queue_limit_bytes',
-    'Limit on their size.',
-    by((queue) => queue.limits.maxBytes),
-  );
-  add(
+  addEach('queue_messages', 'Messages on the queue.', (queue) => queue.depth);
+  addEach('queue_bytes', 'Size of the messages on the queue.', (queue) => queue.bytes);
+  addEach('queue_limit_messages', 'Limit on their number.', (queue) => queue.limits.maxMessages);
+  addEach('queue_limit_bytes', 'Limit on their size.', (queue) => queue.limits.maxBytes);
+  addEach(
     'queue_oldest_age_seconds',
     'Age of the oldest.',
-    by(({ oldestAgeMs = 0 }) => oldestAgeMs / 1000),
+    ({ oldestAgeMs = 0 }) => oldestAgeMs / 1000,
   );
-  add(
-    'queue_put_total',
-    'Messages put.',
-    by(({ counts }) => counts.put ?? 0),
-  );
-  add(
-    'queue_delivered_total',
-    'Messages delivered.',
-    by(({ counts }) => counts.delivered ?? 0),
-  );
+  addEach('queue_put_total', 'Messages put.', ({ counts }) => counts.put ?? 0);
+  addEach('queue_delivered_total', 'Messages delivered.', ({ counts }) => counts.delivered ?? 0);
 }
 
 function addUpstreams(add: Add, { upstreams }: RunningStatus): void {
-  const by = each('upstream', upstreams);
-  const connected = by(({ state }) => Number(state === 'running' || state === 'paused'));
+  const addEach = adderFor(add, 'upstream', upstreams);
   const states = upstreams.map(({ name, state }): Series => [{ upstream: name, state }, 1]);
-  add('upstream_connected', 'Whether the link is up.', connected);
+  addEach('upstream_connected', 'Whether the link is up.', ({ state }) =>
+    Number(state === 'running' || state === 'paused'),
+  );
   add('upstream_state', 'The state that the link is in.', states);
-  add(
-    'upstream_queued_messages',
-    'Messages waiting for it.',
-    by(({ queued }) => queued),
-  );
-  add(
-    'upstream_sent_bytes_total',
-    'Bytes sent to it.',
-    by(({ bytesSent }) => bytesSent),
-  );
-  add(
-    'upstream_received_bytes_total',
-    'Bytes received.',
-    by(({ bytesReceived }) => bytesReceived),
-  );
-  add(
-    'upstream_budget_bytes',
-    'Its budget for each period.',
-    by(({ budget }) => budget?.bytes),
-  );
-  add(
-    'upstream_budget_used_bytes',
-    'Used in this period.',
-    by(({ budget }) => budget?.usedBytes),
-  );
+  addEach('upstream_queued_messages', 'Messages waiting for it.', ({ queued }) => queued);
+  addEach('upstream_sent_bytes_total', 'Bytes sent to it.', ({ bytesSent }) => bytesSent);
+  addEach('upstream_received_bytes_total', 'Bytes received.', ({ bytesReceived }) => bytesReceived);
+  addEach('upstream_budget_bytes', 'Its budget for each period.', ({ budget }) => budget?.bytes);
+  addEach('upstream_budget_used_bytes', 'Used in this period.', ({ budget }) => budget?.usedBytes);
 }
 
 function addFleet(add: Add, { gateways }: RunningStatus): void {
   const silentFirst = gateways.toSorted((a, b) => b.lastContactAgoMs - a.lastContactAgoMs);
-  const by = each('gateway', silentFirst.slice(0, MAX_NAMED));
+  const addEach = adderFor(add, 'gateway', silentFirst.slice(0, MAX_NAMED));
   const connected = gateways.filter(({ connections }) => connections > 0);
   add('gateways', 'Gateways that this hub knows.', gateways.length);
   add('gateways_connected', 'Gateways that are connected.', connected.length);
-  add(
+  addEach(
     'gateway_silent_seconds',
     'Time since the last contact.',
-    by(({ lastContactAgoMs }) => lastContactAgoMs / 1000),
+    ({ lastContactAgoMs }) => lastContactAgoMs / 1000,
   );
-  add(
-    'gateway_queued_messages',
-    'Messages waiting to go down to it.',
-    by(({ queued }) => queued),
-  );
+  addEach('gateway_queued_messages', 'Messages waiting to go down to it.', ({ queued }) => queued);
 }

@@ -14,10 +14,13 @@ export function exitWhenOutputFails(): void {
   });
 }
 
+/** For a command that checks the result of each write itself. */
+export function ignoreOutputErrors(): void {
+  process.stdout.removeAllListeners('error').on('error', () => undefined);
+}
+
 /** Lets a command finish its work even if its output cannot be written. */
 export function carryOnWhenOutputFails(): void {
-  process.stdout
-    .removeAllListeners('error')
-    .once('error', note)
-    .on('error', () => undefined);
+  ignoreOutputErrors();
+  process.stdout.once('error', note);
 }

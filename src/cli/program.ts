@@ -3,16 +3,14 @@ import manifest from '../../package.json';
 import { loadSecuritySettings } from '../config/load.ts';
 import { filterProblem } from '../message/topic.ts';
 import { addDemoCommand } from './demo/commands.ts';
+import { collect, type Flags, located } from './flags.ts';
 import { addMessageCommands } from './messages/commands.ts';
 import { addMqscCommands } from './mqsc/commands.ts';
 import { controlCommand, reloadIfRunning } from './operating/control-commands.ts';
 import { addDeadLetterCommands } from './operating/dlq-commands.ts';
 import { addProvisionCommands } from './provision/commands.ts';
-import { collect } from './repeated-option.ts';
 import { addStoreCommands } from './store/commands.ts';
 import { UsageError } from './usage-error.ts';
-
-type Flags = Record<string, unknown>;
 
 /** Every command and flag. A command's code is loaded when it is run. */
 export function buildProgram(): Command {
@@ -25,20 +23,13 @@ export function buildProgram(): Command {
   addBrokerCommands(program);
   addControlCommands(program);
   addUserCommands(program);
-  addMessageCommands(program, located);
-  addMqscCommands(program, located);
-  addDeadLetterCommands(program, located);
-  addStoreCommands(program, located);
+  addMessageCommands(program);
+  addMqscCommands(program);
+  addDeadLetterCommands(program);
+  addStoreCommands(program);
   addProvisionCommands(program);
   addTools(program);
   return program;
-}
-
-/** Adds the flags that find a broker's data directory. */
-function located(command: Command): Command {
-  return command
-    .option('--data <dir>', 'the data directory (default: ./holdfast-data)')
-    .option('--config <file>', 'the configuration file, in TOML');
 }
 
 /** Adds the flags that configure a broker. */

@@ -37,6 +37,10 @@ const addressSchema = v.object({ queue: v.string(), queueManager: v.optional(v.s
 
 export type QueueAddress = Readonly<v.InferOutput<typeof addressSchema>>;
 
+export function addressOf(target: string | QueueAddress): QueueAddress {
+  return typeof target === 'string' ? { queue: target } : target;
+}
+
 const WRITTEN_ADDRESS = /^([\w./%-]{1,48})(?:@([\w./%-]{1,64}))?$/;
 
 /** Reads `QUEUE` or `QUEUE@MANAGER`. */

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { Backoff } from '../host/backoff.ts';
 import { Deadline } from '../host/clock.ts';
 import { type Log, throttled } from '../host/log.ts';
 import {
@@ -48,7 +49,7 @@ export class TriggerMonitor {
   private readonly pending = new Map<Claim, Trigger>();
   private readonly running = new Set<StartedProcess>();
   /** Keyed by process name, for processes whose last run failed or consumed nothing. */
-  private readonly rests = new Map<string, { ms: number; until: number }>();
+  private readonly rests = new Map<string, { backoff: Backoff; until: number }>();
 
   /** @throws ReasonError if another monitor has the queue to itself */
   constructor(
@@ -146,9 +147,8 @@ export class TriggerMonitor {
   }
 
   private rest(process: string): void {
-    const lastMs = this.rests.get(process)?.ms;
-    const ms = lastMs === undefined ? FIRST_REST_MS : Math.min(2 * lastMs, LONGEST_REST_MS);
-    this.rests.set(process, { ms, until: this.manager.clock.monotonic() + ms });
+    const backoff = this.rests.get(process)?.backoff ?? new Backoff(FIRST_REST_MS, LONGEST_REST_MS);
+    this.rests.set(process, { backoff, until: this.manager.clock.monotonic() + backoff.next() });
   }
 
   private environmentFor(job: Job): Record<string, string | undefined> {

@@ -2,7 +2,7 @@ import { readFileSync, readlinkSync, type Stats } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { ConfigError } from '../config/config-error.ts';
-import { sync } from '../store/durable-files.ts';
+import { sync } from '../host/durable-files.ts';
 import { type Image, statOf } from './image.ts';
 
 const DRAFT_SUFFIX = '.holdfast-new';

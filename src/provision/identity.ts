@@ -3,11 +3,11 @@ import { mkdir, readFile, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import * as v from 'valibot';
+import { sync, writeSynced } from '../host/durable-files.ts';
 import { describeError } from '../host/errors.ts';
 import type { Host } from '../host/host.ts';
 import { StoreKeeper } from '../recovery/store-keeper.ts';
 import { storePath } from '../store/data-directory.ts';
-import { sync, writeSynced } from '../store/durable-files.ts';
 import type { Board } from './board.ts';
 import { type Facts, type NameTemplate, type Placeholder, PLACEHOLDERS } from './name-template.ts';
 

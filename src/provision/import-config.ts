@@ -1,9 +1,9 @@
 import * as fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { Source } from '../config/source.ts';
+import { sync, writeSynced } from '../host/durable-files.ts';
 import { describeError } from '../host/errors.ts';
 import { readTextFile } from '../host/text-file.ts';
-import { sync, writeSynced } from '../store/durable-files.ts';
 import { reviewForGateway } from './gateway-config.ts';
 import { statOf } from './image.ts';
 

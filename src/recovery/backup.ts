@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { sync } from '../host/durable-files.ts';
 import { exclusively, replaceStore, storePath } from '../store/data-directory.ts';
-import { sync } from '../store/durable-files.ts';
 import type { Row } from '../store/engine.ts';
 import { checkFormatFile } from '../store/format.ts';
 import type { Survey } from '../store/survey.ts';

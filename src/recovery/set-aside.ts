@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { ensureDirectory, linkOrCopy, sync } from '../host/durable-files.ts';
 import type { Alarms } from '../manager/index.ts';
-import { ensureDirectory, linkOrCopy, sync } from '../store/durable-files.ts';
 
 const FOLDER = 'set-aside';
 /** LevelDB's lock and its diagnostics. */

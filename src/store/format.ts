@@ -1,6 +1,6 @@
 import { join } from 'node:path';
+import { writeSynced } from '../host/durable-files.ts';
 import { crc32 } from './checksum.ts';
-import { writeSynced } from './durable-files.ts';
 import { readWhole } from './files/open-file.ts';
 import { StoreRefusedError } from './store-error.ts';
 

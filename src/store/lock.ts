@@ -3,8 +3,8 @@
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import type { ClassicLevel } from 'classic-level';
+import { ensureDirectory } from '../host/durable-files.ts';
 import { errorCode } from '../host/errors.ts';
-import { ensureDirectory } from './durable-files.ts';
 import { StoreRefusedError } from './store-error.ts';
 
 export function inUse(path: string): StoreRefusedError {

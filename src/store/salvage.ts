@@ -4,7 +4,7 @@
  */
 
 import { join } from 'node:path';
-import { linkOrCopy, writeSynced } from './durable-files.ts';
+import { linkOrCopy, writeSynced } from '../host/durable-files.ts';
 import type { Change, Engine } from './engine.ts';
 import { writeManifest } from './files/manifest.ts';
 import type { Source } from './files/merge.ts';

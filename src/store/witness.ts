@@ -1,8 +1,8 @@
 import { closeSync, constants, openSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { writeSynced } from '../host/durable-files.ts';
 import { bytesSchema } from '../message/headers.ts';
-import { writeSynced } from './durable-files.ts';
 import type { Change } from './engine.ts';
 import { readWhole } from './files/open-file.ts';
 import { decodeRecord, encodeRecord, isIntact } from './record.ts';

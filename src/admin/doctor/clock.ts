@@ -1,17 +1,16 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { isCredible } from '../../host/calendar.ts';
 import { formatDuration } from '../text-table.ts';
 import { type Finding, ok, problem } from './finding.ts';
 
-/** Before this program was written. A board with no battery starts in 1970, or at its image's date. */
-const EARLIEST = Date.UTC(2025, 0, 1);
 const TOLERANCE_MS = 60_000;
 const FIX = 'Set the time, and turn on NTP: `timedatectl set-ntp true`. Certificates depend on it.';
 
 /** No time server is asked: the clock is compared with what the machine itself has seen. */
 export async function checkClock(directory: string, now: number): Promise<Finding> {
   const reading = `it reads ${new Date(now).toISOString().slice(0, 19)}Z`;
-  if (now < EARLIEST) return problem('clock', `${reading}, so it has not been set`, FIX);
+  if (!isCredible(now)) return problem('clock', `${reading}, so it has not been set`, FIX);
   const behindMs = (await lastWrittenAt(directory)) - now;
   if (behindMs <= TOLERANCE_MS) return ok('clock', reading);
   const text = `${reading}, ${formatDuration(behindMs)} before the data was last written`;

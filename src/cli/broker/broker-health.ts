@@ -1,10 +1,10 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Broker } from '../../broker/broker.ts';
+import { writeSynced } from '../../host/durable-files.ts';
 import type { Patient } from '../../host/watchdog.ts';
 import type { Manager } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
-import { writeSynced } from '../../store/durable-files.ts';
 
 const PROBE_FILE = 'probe';
 

@@ -4,9 +4,10 @@ import { ConfigError } from '../../config/config-error.ts';
 import { loadSettings } from '../../config/load.ts';
 import type { Settings } from '../../config/settings.ts';
 import { errorCode } from '../../host/errors.ts';
+import type { Flags } from '../flags.ts';
 
 /** `holdfast check FILE`: runs the checks that `run` makes before it opens the store. */
-export function checkCommand(file: string, flags: Record<string, unknown>): void {
+export function checkCommand(file: string, flags: Flags): void {
   const settings = loadSettings({ ...flags, config: file }, process.env);
   const listeners = settleAccess(settings);
   checkUpstreamFiles(settings);

@@ -8,9 +8,8 @@ import { type Host, systemHost } from '../../host/host.ts';
 import { LogWriter } from '../../host/log-writer.ts';
 import { findServiceManager } from '../../host/service-manager.ts';
 import { Watchdog } from '../../host/watchdog.ts';
+import type { Flags } from '../flags.ts';
 import { BrokerHealth } from './broker-health.ts';
-
-type Flags = Record<string, unknown>;
 
 /** Everything acknowledged is already on disk, so a stop that hangs can simply be cut short. */
 const STOP_TIMEOUT_MS = 20_000;

@@ -2,15 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import * as v from 'valibot';
 import type { Message } from '../../index.ts';
 import { printable } from '../../message/printable.ts';
-import {
-  checkSelector,
-  type Flags,
-  openToRead,
-  print,
-  readFlags,
-  readingFlags,
-  withConnection,
-} from './invocation.ts';
+import type { Flags } from '../flags.ts';
+import { compileSelectorArgument } from '../selector/selector-argument.ts';
+import { openToRead, print, readFlags, readingFlags, withConnection } from './invocation.ts';
 
 const SHOWN_CHARACTERS = 400;
 const SHOWN_BYTES = 48;
@@ -26,7 +20,7 @@ const flagsSchema = v.object({
 /** `holdfast browse QUEUE` lists messages in the order they would be got. */
 export async function browseCommand(name: string, flags: Flags): Promise<void> {
   const { selector, correlationId, json, limit = Infinity } = readFlags(flagsSchema, flags);
-  checkSelector(selector);
+  if (selector !== undefined) compileSelectorArgument(selector);
   await withConnection(flags, async (connection) => {
     const queue = await openToRead(connection, name, { browse: true, selector });
     for (let count = 0; count < limit; count += 1) {

@@ -1,9 +1,7 @@
 import type { Command } from 'commander';
-import { collect } from '../repeated-option.ts';
+import { collect, type Flags, located } from '../flags.ts';
 
-type Flags = Record<string, unknown>;
-
-export function addMessageCommands(program: Command, located: (command: Command) => Command): void {
+export function addMessageCommands(program: Command): void {
   located(program.command('put'))
     .description('put a message on a queue, from --text or standard input')
     .argument('<queue>')

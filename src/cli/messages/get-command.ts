@@ -1,15 +1,10 @@
 import * as v from 'valibot';
 import { MqError, type StreamedMessage } from '../../index.ts';
 import { duration } from '../../schema/units.ts';
-import {
-  checkSelector,
-  type Flags,
-  openToRead,
-  print,
-  readFlags,
-  readingFlags,
-  withConnection,
-} from './invocation.ts';
+import type { Flags } from '../flags.ts';
+import { ignoreOutputErrors } from '../output-errors.ts';
+import { compileSelectorArgument } from '../selector/selector-argument.ts';
+import { openToRead, print, readFlags, readingFlags, withConnection } from './invocation.ts';
 
 const flagsSchema = v.object({ ...readingFlags, wait: v.optional(duration) });
 
@@ -18,9 +13,9 @@ export async function getCommand(name: string, flags: Flags): Promise<void> {
   const forEver = flags.wait === true;
   const given = readFlags(flagsSchema, forEver ? { ...flags, wait: undefined } : flags);
   const { selector, correlationId } = given;
-  checkSelector(selector);
-  // Other commands end quietly when their reader goes. This one has then failed to get.
-  process.stdout.removeAllListeners('error').on('error', () => undefined);
+  if (selector !== undefined) compileSelectorArgument(selector);
+  // Other commands end quietly when their reader goes. For `get` that is a failure.
+  ignoreOutputErrors();
 
   await withConnection(flags, async (connection) => {
     const queue = await openToRead(connection, name, { input: true, selector });

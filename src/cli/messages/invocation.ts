@@ -11,10 +11,8 @@ import {
   type Reason,
 } from '../../index.ts';
 import { printable } from '../../message/printable.ts';
-import { compileSelector, SelectorSyntaxError } from '../../selector/selector.ts';
+import type { Flags } from '../flags.ts';
 import { UsageError } from '../usage-error.ts';
-
-export type Flags = Record<string, unknown>;
 
 const MISUSE: readonly Reason[] = ['OPTIONS_ERROR', 'PROPERTY_NAME_ERROR', 'EXPIRY_ERROR'];
 
@@ -30,15 +28,6 @@ export function readFlags<Output>(schema: v.GenericSchema<unknown, Output>, flag
   const [{ path, message }] = result.issues;
   const flag = String(path?.[0].key).replace(/[A-Z]/g, '-$&').toLowerCase();
   throw new UsageError(`--${flag}: ${message}`);
-}
-
-/** @throws UsageError, before any broker is contacted */
-export function checkSelector(selector: string | undefined): void {
-  try {
-    if (selector !== undefined) compileSelector(selector);
-  } catch (error) {
-    throw error instanceof SelectorSyntaxError ? new UsageError(error.withCaret()) : error;
-  }
 }
 
 /** Runs `task` as the broker's operator. An MQI failure is reported with its reason code. */

@@ -2,8 +2,9 @@ import { fstatSync } from 'node:fs';
 import * as v from 'valibot';
 import type { PropertyValue } from '../../index.ts';
 import { duration } from '../../schema/units.ts';
+import type { Flags } from '../flags.ts';
 import { UsageError } from '../usage-error.ts';
-import { type Flags, readFlags, withConnection } from './invocation.ts';
+import { readFlags, withConnection } from './invocation.ts';
 
 const text = v.optional(v.string());
 

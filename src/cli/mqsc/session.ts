@@ -9,11 +9,11 @@ import { describeError } from '../../host/errors.ts';
 import { decodeText, MAX_TEXT_FILE_BYTES, readTextFile } from '../../host/text-file.ts';
 import { printable } from '../../message/printable.ts';
 import { parseDuration } from '../../schema/units.ts';
+import type { Flags } from '../flags.ts';
 import { controlCommand } from '../operating/control-commands.ts';
 import { carryOnWhenOutputFails } from '../output-errors.ts';
 import { UsageError } from '../usage-error.ts';
 
-type Flags = Record<string, unknown>;
 type Remote = Extract<Request, { command: 'mqsc' }>['remote'];
 
 const DEFAULT_WAIT = '30s';

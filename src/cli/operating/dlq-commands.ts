@@ -3,6 +3,7 @@ import * as v from 'valibot';
 import { askBroker } from '../../admin/control-socket.ts';
 import { findDataDirectory } from '../../config/load.ts';
 import { reasonCodeOf } from '../../message/reason.ts';
+import { located } from '../flags.ts';
 import { UsageError } from '../usage-error.ts';
 
 interface Flags extends Record<string, unknown> {
@@ -12,10 +13,7 @@ interface Flags extends Record<string, unknown> {
 
 const someFailedSchema = v.object({ failed: v.pipe(v.number(), v.minValue(1)) });
 
-export function addDeadLetterCommands(
-  program: Command,
-  located: (command: Command) => Command,
-): void {
+export function addDeadLetterCommands(program: Command): void {
   const dlq = program.command('dlq').description('list, retry and discard dead letters');
   const add = (action: string, description: string): Command =>
     located(dlq.command(action))

@@ -20,9 +20,8 @@ import { findDataDirectory, loadSettings } from '../../config/load.ts';
 import { readOverrides } from '../../config/overrides.ts';
 import type { Settings } from '../../config/settings.ts';
 import { errorCode } from '../../host/errors.ts';
+import type { Flags } from '../flags.ts';
 import { UsageError } from '../usage-error.ts';
-
-type Flags = Record<string, unknown>;
 
 const MAX_TIMEOUT_SECONDS = 600;
 

@@ -3,6 +3,7 @@ import { askBroker } from '../../admin/control-socket.ts';
 import { Rates } from '../../admin/status-rates.ts';
 import { findDataDirectory } from '../../config/load.ts';
 import { describeError } from '../../host/errors.ts';
+import type { Flags } from '../flags.ts';
 
 const INTERVAL_MS = 1000;
 const PATIENCE_MS = 5000;
@@ -12,7 +13,7 @@ const ERASE_LINE = '\x1b[2K';
 const ERASE_BELOW = '\x1b[J';
 
 /** `holdfast status --watch`: runs until it is interrupted, whatever becomes of the broker. */
-export async function watchStatus(flags: Record<string, unknown>): Promise<never> {
+export async function watchStatus(flags: Flags): Promise<never> {
   const directory = findDataDirectory(flags, process.env);
   const rates = new Rates();
   const show = (text: string, data: unknown = { state: 'unreachable', error: text }): void => {

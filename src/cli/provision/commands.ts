@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { collect } from '../repeated-option.ts';
+import { collect } from '../flags.ts';
 import type { ImportFlags, ProvisionFlags } from './actions.ts';
 
 const actions = (): Promise<typeof import('./actions.ts')> => import('./actions.ts');

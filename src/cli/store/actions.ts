@@ -12,9 +12,8 @@ import { exportMessages } from '../../recovery/export.ts';
 import { repair, verify } from '../../recovery/repair.ts';
 import { type DamageReport, describeLoss } from '../../recovery/report.ts';
 import type { Job } from '../../recovery/successor.ts';
+import type { Flags } from '../flags.ts';
 import { UsageError } from '../usage-error.ts';
-
-type Flags = Record<string, unknown>;
 
 const PROGRESS_EVERY_MS = 1000;
 

@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
-
-type Flags = Record<string, unknown>;
+import { type Flags, located } from '../flags.ts';
 
 const actions = (): Promise<typeof import('./actions.ts')> => import('./actions.ts');
 
 /** Adds `holdfast store` and its subcommands. */
-export function addStoreCommands(program: Command, located: (command: Command) => Command): void {
+export function addStoreCommands(program: Command): void {
   const store = program.command('store').description("check, repair and copy a broker's store");
 
   located(store.command('verify'))

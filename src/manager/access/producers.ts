@@ -1,10 +1,10 @@
-import type { QueueAddress } from '../../message/headers.ts';
+import { addressOf, type QueueAddress } from '../../message/headers.ts';
 import type { Draft, Message } from '../../message/message.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import type { Resolution } from '../objects/resolver.ts';
 import type { Parts } from '../parts.ts';
 import type { Plan, Producer } from '../putting/plan.ts';
-import { addressOf, type PutDraft, type Target } from '../putting/puts.ts';
+import { type PutDraft, type Target } from '../putting/puts.ts';
 import { UnitOfWork } from '../putting/unit-of-work.ts';
 
 /** How clients' messages come in. A call that throws has changed only the count of refusals. */

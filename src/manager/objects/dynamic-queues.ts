@@ -3,7 +3,7 @@ import { ReasonError } from '../../message/reason.ts';
 import { LOCAL_QUEUE_NAME } from '../../schema/fields.ts';
 import type { Identity } from '../../security/policy.ts';
 import type { ManagerSettings } from '../settings.ts';
-import type { LocalQueue } from './definitions.ts';
+import { isTemporaryQueue, type LocalQueue } from './definitions.ts';
 import type { Objects } from './objects.ts';
 
 const LONGEST_PREFIX = 32;
@@ -58,7 +58,6 @@ export class DynamicQueues {
   /** Called when the creator closes the queue. A temporary queue is deleted; a permanent one stays. */
   release({ name }: LocalQueue): void {
     const definition = this.objects.find('queue', name);
-    const isTemporary = definition?.type === 'local' && definition.dynamic === 'temporary';
-    if (isTemporary) this.objects.remove(definition, 'sessionEnded');
+    if (definition && isTemporaryQueue(definition)) this.objects.remove(definition, 'sessionEnded');
   }
 }

@@ -8,6 +8,7 @@ import {
   AttributeError,
   type Definition,
   type DefinitionOf,
+  isTemporaryQueue,
   isTransmissionQueue,
   type Kind,
 } from './definitions.ts';
@@ -28,7 +29,7 @@ export class Objects {
   start(): void {
     const { registry, backlog, administrative } = this.parts;
     for (const definition of registry.list('queue')) {
-      if (definition.type === 'local' && definition.dynamic === 'temporary') {
+      if (isTemporaryQueue(definition)) {
         this.remove(definition, 'sessionEnded');
       } else {
         this.applyToQueue(definition.name);

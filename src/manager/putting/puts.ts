@@ -1,5 +1,5 @@
 import { checkDraft } from '../../message/draft.ts';
-import { NO_HEADERS, type QueueAddress, withHeaders } from '../../message/headers.ts';
+import { addressOf, NO_HEADERS, type QueueAddress, withHeaders } from '../../message/headers.ts';
 import type { Draft, Message, QoS } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { type CoreParts } from '../core-parts.ts';
@@ -23,10 +23,6 @@ export interface Submission {
   readonly message: Message;
   /** @throws ReasonError */
   plan(): Plan;
-}
-
-export function addressOf(target: Target): QueueAddress {
-  return typeof target === 'string' ? { queue: target } : target;
 }
 
 interface Parts extends CoreParts {

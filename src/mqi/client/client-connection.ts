@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { addressOf } from '../../message/headers.ts';
 import type { QueueAttributes, QueueSettings } from '../api/attributes.ts';
 import type { Connection, MessageSource, PutResult, Queue } from '../api/connection.ts';
 import { MqError } from '../api/error.ts';
@@ -18,7 +19,7 @@ import {
   welcomeSchema,
 } from '../protocol/replies.ts';
 import { type Hello, PROTOCOL_VERSION } from '../protocol/requests.ts';
-import { addressOf, draftOf } from './descriptors.ts';
+import { draftOf } from './descriptors.ts';
 import { Link } from './link.ts';
 import { OpenQueue, type QueueOwner } from './open-queue.ts';
 import { checkOptionNames } from './option-names.ts';

@@ -26,10 +26,6 @@ function optionalBytes(body: Body | undefined): Buffer | undefined {
   return body === undefined ? undefined : bytesOf(body);
 }
 
-export function addressOf(target: string | QueueAddress): QueueAddress {
-  return typeof target === 'string' ? { queue: target } : target;
-}
-
 /** Validates the address now, since the requester cannot be told later that a reply went astray. */
 function replyAddressIn(written: string): QueueAddress {
   const address = parseQueueAddress(written);

@@ -1,6 +1,7 @@
 import { type FileHandle, mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
+import { sync } from '../../host/durable-files.ts';
 import { errorCode } from '../../host/errors.ts';
 import { parseEntry, readUserLines } from './password-file.ts';
 
@@ -34,7 +35,7 @@ export async function editUsersFile(file: string, user: string, hash?: string): 
   } finally {
     await draft.close();
   }
-  await syncDirectory(dirname(path));
+  await sync(dirname(path));
   return existed;
 }
 
@@ -56,13 +57,4 @@ async function keepOwner(draft: FileHandle, path: string): Promise<void> {
   if (process.getuid?.() !== 0) return;
   const { uid, gid } = await stat(path).catch(() => stat(dirname(path)));
   await draft.chown(uid, gid);
-}
-
-async function syncDirectory(path: string): Promise<void> {
-  const directory = await open(path, 'r');
-  try {
-    await directory.sync();
-  } finally {
-    await directory.close();
-  }
 }

@@ -1,5 +1,5 @@
 import { copyFile, link, mkdir, open } from 'node:fs/promises';
-import { errorCode } from '../host/errors.ts';
+import { errorCode } from './errors.ts';
 
 /** Syncs a file, or the names in a directory. */
 export async function sync(path: string): Promise<void> {

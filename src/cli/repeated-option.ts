@@ -1,4 +1,0 @@
-/** Commander's parser for an option that may be given several times. */
-export function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
