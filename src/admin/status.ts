@@ -6,42 +6,24 @@ import type { SerialStatus } from '../listeners/serial/status.ts';
 import type {
   AdminManager,
   BacklogLimits,
-  Counts,
   MessageCounts,
   Queue,
   Route,
   StoreStatus,
 } from '../manager/index.ts';
+import type { AlarmView, QueueView, RouteView } from './web/api-types.ts';
 
 /** Of the subscribers' queues, only the deepest are listed. */
 const MAX_SUBSCRIBER_QUEUES = 100;
 
-export interface QueueStatus {
-  readonly name: string;
-  /** `local` for any queue object, whatever its usage. */
-  readonly kind: Queue['definition']['kind'];
-  readonly durable: boolean;
-  readonly depth: number;
-  readonly bytes: number;
-  readonly oldestAgeMs: number | undefined;
-  readonly limits: BacklogLimits;
-  /** `put`, and how many have left with each outcome. */
-  readonly counts: Counts;
-}
-
-interface RouteStatus {
-  readonly name: string;
-  readonly filter: string;
-  readonly to: string[];
-  readonly counts: Counts;
-}
+export type QueueStatus = Omit<QueueView, 'limits'> & { readonly limits: BacklogLimits };
 
 interface ManagerStatus {
   readonly messages: MessageCounts;
   readonly store: StoreStatus;
   readonly queues: readonly QueueStatus[];
-  readonly routes: readonly RouteStatus[];
-  readonly alarms: readonly { key: string; text: string; raisedAt?: number }[];
+  readonly routes: readonly RouteView[];
+  readonly alarms: readonly AlarmView[];
 }
 
 export interface ProcessStatus {
@@ -83,7 +65,7 @@ export function managerStatus(
   };
 }
 
-function routeStatus({ name, terms, counts }: Route, to: readonly Queue[]): RouteStatus {
+function routeStatus({ name, terms, counts }: Route, to: readonly Queue[]): RouteView {
   return { name, filter: terms.filter, to: to.map((queue) => queue.name), counts };
 }
 

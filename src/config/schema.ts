@@ -5,7 +5,9 @@ import { CHANNEL_ATTRIBUTES } from '../channels/definition.ts';
 import { type Address, parseAddress } from '../host/address.ts';
 import { LOG_FORMATS, LOG_LEVELS } from '../host/log-writer.ts';
 import { LISTENER_PROTOCOLS } from '../listeners/network/settings.ts';
+import { SERIAL_MODES } from '../listeners/serial/settings.ts';
 import { FULL_POLICIES } from '../manager/index.ts';
+import { topicProblem } from '../message/topic.ts';
 import {
   count,
   filePath,
@@ -22,14 +24,14 @@ import {
   tableOf,
   tables,
   text,
+  topicFilter,
   valueExpression,
   wholeNumber,
 } from '../schema/fields.ts';
 import { duration, parsedBy } from '../schema/units.ts';
 import { RULE_ACTIONS } from '../security/settings.ts';
 import { deadLetterRulesSchema } from './dead-letter-rules.ts';
-import { objectTables } from './objects.ts';
-import { serialSchema } from './serial.ts';
+import { objectTables } from './object-tables.ts';
 
 const { optional } = v;
 
@@ -98,6 +100,24 @@ const rule = table({
   queues: optional(listOf(text)),
 });
 
+const topicPrefix = parsedBy(text, (written) => {
+  const topic = written.replace(/\/$/, '');
+  const problem = topic.startsWith('$') ? 'it starts with $' : topicProblem(topic);
+  if (problem !== undefined) throw new Error(`cannot start a topic: ${problem}`);
+  return topic;
+});
+
+/** docs/serial.md explains each key. */
+const serial = table({
+  name: objectName,
+  path: filePath,
+  baud: optional(wholeNumber(300, 4_000_000)),
+  mode: optional(oneOf(SERIAL_MODES)),
+  prefix: optional(topicPrefix),
+  user: optional(v.pipe(text, v.nonEmpty('must not be empty'))),
+  commands: optional(listOf(topicFilter)),
+});
+
 export const fileSchema = table({
   name: optional(objectName),
   data: optional(filePath),
@@ -150,7 +170,7 @@ export const fileSchema = table({
   ...objectTables,
   route: tables(route),
   rule: tables(rule),
-  serial: serialSchema,
+  serial: tables(serial),
   dead_letter_rule: deadLetterRulesSchema,
 });
 

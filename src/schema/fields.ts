@@ -56,11 +56,7 @@ export const positiveSize = v.pipe(size, v.minValue(1, 'must be more than nothin
 export const messageSize = v.pipe(positiveSize, v.maxValue(100 * 2 ** 20, 'is at most 100 MiB'));
 export const positiveDuration = v.pipe(duration, v.minValue(1, 'must be more than no time'));
 
-export const topicFilter = parsedBy(text, (filter) => {
-  const problem = filterProblem(filter);
-  if (problem !== undefined) throw new Error(`is not a topic filter: ${problem}`);
-  return filter;
-});
+export const topicFilter = passing(filterProblem, 'is not a topic filter');
 
 /** One item may be written without its brackets. */
 export function listOf<Item>(
@@ -121,3 +117,15 @@ export const selector = expression((source) => {
 });
 
 export const valueExpression = expression(compileValue);
+
+/** Text in which `problemOf` finds nothing wrong. */
+export function passing(
+  problemOf: (input: string) => string | undefined,
+  complaint = 'is not valid',
+): v.GenericSchema<unknown, string> {
+  return parsedBy(text, (input) => {
+    const problem = problemOf(input);
+    if (problem !== undefined) throw new Error(`${complaint}: ${problem}`);
+    return input;
+  });
+}

@@ -8,6 +8,7 @@ import {
   type Route,
 } from '../../listeners/http/route.ts';
 import { filterProblem } from '../../message/topic.ts';
+import { passing } from '../../schema/fields.ts';
 import type { Api } from './api-types.ts';
 
 type Response<Key extends keyof Api> = Api[Key]['response'];
@@ -20,15 +21,7 @@ export const listQuery = {
 
 export const listQuerySchema = v.strictObject(listQuery);
 
-export const topicFilter = v.optional(
-  v.pipe(
-    v.string('must be text'),
-    v.check(
-      (filter) => filterProblem(filter) === undefined,
-      ({ input }) => `is not valid: ${filterProblem(input) ?? ''}`,
-    ),
-  ),
-);
+export const topicFilter = v.optional(passing(filterProblem));
 
 export function addressOf(key: keyof Api): { method: string; path: string } {
   const [method = '', path = ''] = key.split(' ');

@@ -183,6 +183,7 @@ export interface UpstreamView {
 
 export interface QueueView {
   name: string;
+  /** `local` is any queue object, whatever its usage. The others are the broker's own queues. */
   kind: 'local' | 'subscription' | 'transmission';
   durable: boolean;
   depth: number;

@@ -1,10 +1,6 @@
 import type { UpstreamStatus } from '../../channels/dial/upstream.ts';
-import {
-  type AdminManager,
-  type Queue,
-  UNROUTED_QUEUE,
-  upstreamQueueName,
-} from '../../manager/index.ts';
+import { queueNameOf } from '../../channels/settings.ts';
+import { UNROUTED_QUEUE } from '../../manager/index.ts';
 import { explainLinkError } from '../status-link-errors.ts';
 import type { Overview, UpstreamView } from './api-types.ts';
 import type { WebContext } from './context.ts';
@@ -43,7 +39,7 @@ export function overviewOf(broker: WebContext): Overview {
     },
     mqtt: { connected, sessions, bytesReceived, bytesSent },
     routes: [...status.routes],
-    upstreams: status.upstreams.map((upstream) => upstreamView(manager, upstream)),
+    upstreams: status.upstreams.map((upstream) => upstreamView(broker, upstream)),
     queues: deepest.map((queue) => queueView(manager, queue)),
     gateways: {
       known: status.gateways.length,
@@ -55,17 +51,10 @@ export function overviewOf(broker: WebContext): Overview {
   };
 }
 
-function upstreamView(manager: AdminManager, upstream: UpstreamStatus): UpstreamView {
-  const queue = backlogOf(manager, upstream.name);
-  return {
-    ...upstream,
-    explanation: explainLinkError(upstream.lastError),
-    queue: queue && queueView(manager, queue),
-  };
-}
-
-/** An upstream that is a channel object sends from the queue that its definition names. */
-function backlogOf({ directory, admin }: AdminManager, upstream: string): Queue | undefined {
-  const named = admin.definitions.find('channel', upstream)?.transmission_queue;
-  return directory.queue(named ?? upstreamQueueName(upstream));
+function upstreamView(broker: WebContext, upstream: UpstreamStatus): UpstreamView {
+  const { manager, channels } = broker.mqsc();
+  const channel = channels.find(upstream.name);
+  const queue = channel && manager.directory.queue(queueNameOf(channel.settings));
+  const explanation = explainLinkError(upstream.lastError);
+  return { ...upstream, explanation, queue: queue && queueView(manager, queue) };
 }

@@ -8,7 +8,16 @@ import { describeError } from '../../host/errors.ts';
 import { DEFAULT_PRIORITY } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { filterProblem, topicProblem } from '../../message/topic.ts';
-import { count, flag, oneOf, priority, queueName, text, wholeNumber } from '../../schema/fields.ts';
+import {
+  count,
+  passing,
+  flag,
+  oneOf,
+  priority,
+  queueName,
+  text,
+  wholeNumber,
+} from '../../schema/fields.ts';
 import { RULE_ACTIONS } from '../../security/settings.ts';
 import { compileSelector } from '../../selector/selector.ts';
 import { FULL_POLICIES } from '../queue/limits/full-policy.ts';
@@ -19,17 +28,6 @@ const { optional } = v;
 const shortText = v.pipe(text, v.maxLength(256, 'must be at most 256 characters'));
 const managerName = v.pipe(text, v.regex(/^[\w./%-]{1,64}$/, 'must name a queue manager'));
 const percentage = wholeNumber(0, 100);
-
-function passing(
-  problemOf: (text: string) => string | undefined,
-): v.GenericSchema<unknown, string> {
-  const explain = ({ input }: { input: string }): string =>
-    `is not valid: ${problemOf(input) ?? ''}`;
-  return v.pipe(
-    text,
-    v.check((input) => problemOf(input) === undefined, explain),
-  );
-}
 
 function selectorProblem(source: string): string | undefined {
   try {

@@ -47,7 +47,9 @@ export function amount(keyword: string, key: string): Attribute {
   return {
     ...text(keyword, key),
     read(parameter) {
-      const value = valueOf(parameter).replace(/(?<=\d)(MS|[SMHD])$/, (unit) => unit.toLowerCase());
+      const value = valueOf(parameter).replace(/(?<=[\d/])(MS|[SMHD])$/, (unit) =>
+        unit.toLowerCase(),
+      );
       return /^\d+$/.test(value) ? Number(value) : value || undefined;
     },
     show: (stored) => textsIn(stored).join(''),
