@@ -1,4 +1,4 @@
-/** The first that fits is used. */
+/** The first pattern that matches an error explains it. */
 const EXPLANATIONS: readonly (readonly [RegExp, string])[] = [
   [/ECONNREFUSED/, 'Nothing is listening there. Check the port, and that the broker is running.'],
   [/ENOTFOUND/, 'The host name is not known. Check its spelling, and that DNS works.'],
@@ -27,7 +27,7 @@ const EXPLANATIONS: readonly (readonly [RegExp, string])[] = [
   [/ECONNRESET|EPIPE/, 'The connection was cut, by the other end or by the network between.'],
 ];
 
-/** What an upstream's last error means to someone on site, if it is one that the system words. */
+/** An upstream's last error in plain words, if it is one of the system's known errors. */
 export function explainLinkError(error: string | undefined): string | undefined {
   return EXPLANATIONS.find(([pattern]) => pattern.test(error ?? ''))?.[1];
 }

@@ -88,7 +88,7 @@ export function queueStatus({ timeline, admin }: AdminManager, queue: Queue): Qu
   return { name, kind, durable, depth, bytes, oldestAgeMs, limits, counts };
 }
 
-/** Those that last exactly as long as their cause. */
+/** The alarms that are not stored, and last exactly as long as their cause. */
 function standingAlarms({ admin, directory, diskIsFull }: AdminManager): ManagerStatus['alarms'] {
   const alarms = admin.definitions
     .list('queue')

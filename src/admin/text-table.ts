@@ -22,7 +22,7 @@ export function formatDuration(ms: number): string {
   return `${Math.round(seconds / 86_400)} d`;
 }
 
-/** Aligned columns under a heading, with numbers to the right. No rows, no lines. */
+/** Aligned columns under a heading, with numbers to the right. Without rows, it is empty. */
 export function textTable(
   heading: readonly string[],
   rows: readonly (readonly Cell[])[],

@@ -27,7 +27,7 @@ import { Services } from './services.ts';
 export interface BrokerContext {
   readonly host: Host;
   readonly security: Security;
-  /** Those in force. */
+  /** The settings in force. */
   readonly settings: Settings;
   readonly listeners: Listeners;
   processStatus(): ProcessStatus;

@@ -25,7 +25,7 @@ export interface BudgetSettings {
   readonly exemptPriority: number | undefined;
 }
 
-/** Any one condition is reason enough to dial. */
+/** An upstream dials when any one of these conditions holds. */
 export interface DialSettings {
   readonly depth?: number | undefined;
   readonly ageMs?: number | undefined;
@@ -34,7 +34,7 @@ export interface DialSettings {
   readonly idleMs: number;
 }
 
-/** How a sender spends its link. */
+/** How fast a sender may send, and how long it waits to fill a batch. */
 export interface Pacing {
   readonly bytesPerSecond: number;
   readonly messagesPerSecond: number;
@@ -67,7 +67,7 @@ interface AmqpUpstreamSettings {
   readonly queueTarget: string;
   /** The queues that downlink routes read. With none, each route subscribes to its topic. */
   readonly sources: readonly string[];
-  /** For sending. */
+  /** How many sending links may be attached at once. */
   readonly maxLinks: number;
   /** The host name given on opening, if not the one dialled. */
   readonly hostname?: string | undefined;
@@ -77,20 +77,20 @@ export interface UpstreamSettings extends Pacing {
   readonly name: string;
   /** The transmission queue of a defined channel. Without it, the upstream has one of its own. */
   readonly queue?: string | undefined;
-  /** In order of preference. */
+  /** The upstream's addresses, in order of preference. */
   readonly endpoints: readonly Endpoint[];
   readonly user?: string | undefined;
   readonly password?: Secret | undefined;
   readonly tls: ClientTls;
   readonly compression: boolean;
   readonly heartbeatMs: number;
-  /** For connecting and being let in. */
+  /** The time allowed for connecting and logging in. */
   readonly connectTimeoutMs: number;
   readonly maxRetryDelayMs: number;
   /** How often a more preferred address is tried while another is in use. */
   readonly failbackMs: number;
   readonly budget?: BudgetSettings | undefined;
-  /** Absent for a link that is kept up all the time. */
+  /** When to dial. Absent for a link that is kept up all the time. */
   readonly dial?: DialSettings | undefined;
   /** What the upstream is asked to send here. */
   readonly downlink: readonly RouteTerms[];

@@ -3,7 +3,7 @@ export type KeyPath = readonly (string | number)[];
 
 export interface Problem {
   readonly path: KeyPath;
-  /** It follows the key's name: "must be …". */
+  /** The words that follow the key's name: "must be …". */
   readonly text: string;
 }
 

@@ -65,7 +65,7 @@ export function chooseListeners(
       },
     ];
   });
-  // A port that was asked for is never lost to one that was not.
+  // Default listeners start last, so that none takes a port that another was configured with.
   return chosen.sort((a, b) => Number(a.optional ?? false) - Number(b.optional ?? false));
 }
 

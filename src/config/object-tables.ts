@@ -17,7 +17,7 @@ const QUEUE_KEYS = {
   remote: omit(SCHEMAS.remote, ['kind']).entries,
 };
 
-/** Its type decides which keys it may have. */
+/** A queue's type decides which keys it may have. */
 const queue = v.lazy((input) => {
   const typed = v.safeParse(v.object({ type: queueType }), input);
   return table({ ...QUEUE_KEYS[typed.success ? typed.output.type : 'local'], type: queueType });

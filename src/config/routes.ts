@@ -26,9 +26,9 @@ type Entry = ConfigFile['route'][number];
 type Complain = (key: keyof Entry, text: string) => void;
 
 interface Routing {
-  /** Those that run here. */
+  /** The routes that run here. */
   readonly rules: RouteRule[];
-  /** Those that each upstream is asked to run for us. */
+  /** The routes that each upstream is asked to run for us. */
   readonly downlinks: Map<string, RouteTerms[]>;
 }
 
@@ -73,7 +73,7 @@ export function readRoutes(
   return { rules, downlinks };
 }
 
-/** Checks an upstream's downlink for what the route just added to it has made wrong. */
+/** Complains only if it is the newest route that puts an upstream's downlink past a limit. */
 function checkNewest(
   downlink: readonly RouteTerms[],
   from: UpstreamEntry,

@@ -7,7 +7,7 @@ import type { ManagerSettings } from '../manager/index.ts';
 import type { SecuritySettings } from '../security/settings.ts';
 import type { DeadLetterRules } from './dead-letter-rules.ts';
 
-/** Whether it lets in the anonymous, if that was not said, depends on whether there are users. */
+/** A listener as configured. If `allowAnonymous` is not set, it depends on whether there are users. */
 export interface ListenerChoice extends Omit<ListenerSettings, 'allowAnonymous'> {
   readonly allowAnonymous: boolean | undefined;
 }

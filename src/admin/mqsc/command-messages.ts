@@ -57,7 +57,7 @@ export async function answerCommand(message: Message, target: MqscTarget): Promi
 
 /**
  * Has another queue manager run `statements`. They expire with the wait, so that a gateway that is
- * away does not run them a week later. The name of the reply queue is known only along their way.
+ * away does not run them a week later. Only brokers on the way learn the reply queue's name.
  */
 export async function askManager(
   manager: AdminManager,

@@ -3,8 +3,8 @@ import type { Cursor } from '../../manager/index.ts';
 import type { MqscTarget } from './target.ts';
 
 /**
- * Serves the command queue, one message at a time. Who may put there is the manager's affair.
- * Until a command comes it is only a cursor: the language is loaded then.
+ * Serves the command queue, one message at a time. The manager decides who may put there.
+ * The MQSC interpreter is loaded only when the first command comes.
  */
 export class CommandServer {
   private readonly cursor: Cursor;
@@ -43,7 +43,7 @@ export class CommandServer {
   }
 
   /**
-   * From a fresh turn, all of this is one commit unless a command waits for the disk or the network.
+   * This starts in a new tick, so it is one commit unless a command waits for the disk or network.
    * The command is removed last, so after a crash in such a wait it is run again.
    */
   private async serveNext(): Promise<void> {

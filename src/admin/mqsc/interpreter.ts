@@ -74,7 +74,7 @@ function spend(room: number, lines: readonly string[]): number {
   throw new Refusal('there is too much to show; narrow the name, or ask for fewer attributes');
 }
 
-/** Anything unexpected is a fault of the broker's, and is thrown on. */
+/** An error of any other kind is a fault in the broker, and is thrown again. */
 function causeOf(error: unknown): string {
   if (error instanceof Refusal) return error.message;
   if (error instanceof ReasonError) return `${error.message} (${error.code} ${error.reason})`;

@@ -9,7 +9,7 @@ export const reportSchema = v.object({
   failures: v.number(),
 });
 
-/** What came of some commands. */
+/** The outcome of a script, or of part of one. */
 export type Report = v.InferOutput<typeof reportSchema>;
 
 export function emptyReport(): Report {

@@ -9,9 +9,9 @@ import type { AdminManager } from '../../manager/index.ts';
 export type Origin = 'local' | 'remote';
 
 export interface ListenerState {
-  /** Absent unless it is listening. */
+  /** Absent unless the listener is listening. */
   readonly address: Address | undefined;
-  /** Why it is not, though it should be. */
+  /** Why the listener is not listening, if it should be. */
   readonly problem: string | undefined;
 }
 

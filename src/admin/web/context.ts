@@ -7,6 +7,6 @@ import type { Administered } from '../commands.ts';
 export interface WebContext extends Administered {
   readonly host: Host;
   readonly security: Security;
-  /** Those in force. A reload replaces the object. */
+  /** The settings in force. A reload replaces the object. */
   readonly settings: { readonly name: string; readonly security: SecuritySettings };
 }

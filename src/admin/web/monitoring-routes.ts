@@ -25,7 +25,7 @@ export function monitoringRoutes(broker: WebContext): Route[] {
   ];
 }
 
-/** Anyone may ask, so it gives no detail. */
+/** The health check needs no login, so it gives no detail. */
 function readiness(broker: WebContext): Answer {
   try {
     const { diskIsFull } = broker.manager();

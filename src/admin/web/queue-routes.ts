@@ -69,7 +69,7 @@ async function browse(broker: WebContext, call: Call, caller: Caller): Promise<M
   return { queue: queueView(manager, queue), ...page };
 }
 
-/** Rules name no subscriber's or upstream's queue, so a publication on one goes by its topic. */
+/** Rules cannot name a subscriber's or upstream's queue, so the message's topic decides. */
 function mayRead(broker: WebContext, caller: Caller, queue: Queue, { topic }: Message): boolean {
   if (queue.isObject || topic === '') return maySee(broker, caller, 'get', queue.name);
   return maySee(broker, caller, 'receive', topic);

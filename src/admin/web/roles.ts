@@ -7,7 +7,7 @@ import type { WebContext } from './context.ts';
 
 /** Worked out for each request, so that a reload takes effect at once. */
 export class GroupRoles implements Roles {
-  /** Kept so that the anonymous gain nothing while the store is being reopened. */
+  /** Remembered, so that anonymous callers gain no rights while the store is being reopened. */
   private managerNamesUsers = false;
 
   constructor(private readonly broker: WebContext) {}
@@ -17,7 +17,7 @@ export class GroupRoles implements Roles {
     return this.members('viewers').includes(user) ? 'viewer' : 'user';
   }
 
-  /** Once anyone has a name, having none must not be the better deal. */
+  /** Once there are users, an anonymous caller must not have more rights than they do. */
   ofAnonymous(isFromThisMachine: boolean): Role {
     const named = [...this.members('administrators'), ...this.members('viewers')];
     if (this.broker.security.hasUsers || named.length > 0 || this.hasManagerUsers()) return 'user';
@@ -42,7 +42,7 @@ export class GroupRoles implements Roles {
     return this.managerNamesUsers;
   }
 
-  /** There is none while the store is being reopened. */
+  /** There is no manager while the store is being reopened. */
   private manager(): AdminManager | undefined {
     try {
       return this.broker.manager();

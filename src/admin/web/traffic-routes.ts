@@ -16,16 +16,18 @@ import { maySee } from './roles.ts';
 import { messageView } from './views.ts';
 
 const SAMPLES_OF_EACH_RESULT = 20;
-/** A trial holds up the whole broker, and a selector can be made costly. */
-const MAX_TRIAL_MS = 100;
+/** Trying a selector holds up the whole broker, and a selector can be made costly. */
+const MAX_TRYING_MS = 100;
 
 const topicQuerySchema = v.strictObject({ ...listQuery, filter: topicFilter });
-const trialSchema = v.strictObject({ selector: v.string('must be text'), filter: topicFilter });
+const selectorSchema = v.strictObject({ selector: v.string('must be text'), filter: topicFilter });
 
 export function trafficRoutes(broker: WebContext): Route[] {
   return [
     apiRoute('GET /api/v1/topics', 'viewer', (call, caller) => topics(broker, call, caller)),
-    apiRoute('POST /api/v1/selector', 'viewer', (call, caller) => trial(broker, call, caller)),
+    apiRoute('POST /api/v1/selector', 'viewer', (call, caller) =>
+      trySelector(broker, call, caller),
+    ),
   ];
 }
 
@@ -61,8 +63,8 @@ function topics(broker: WebContext, call: Call, caller: Caller): TopicList {
   };
 }
 
-async function trial(broker: WebContext, call: Call, caller: Caller): Promise<SelectorTrial> {
-  const { selector, filter } = await jsonBody(call, trialSchema);
+async function trySelector(broker: WebContext, call: Call, caller: Caller): Promise<SelectorTrial> {
+  const { selector, filter } = await jsonBody(call, selectorSchema);
   const samples = broker
     .manager()
     .admin.tap.watch()
@@ -77,7 +79,7 @@ async function trial(broker: WebContext, call: Call, caller: Caller): Promise<Se
 }
 
 function tryOn({ host }: WebContext, selector: Selector, recent: Sample[]): SelectorResults {
-  const endsAt = host.clock.monotonic() + MAX_TRIAL_MS;
+  const endsAt = host.clock.monotonic() + MAX_TRYING_MS;
   const counts = { true: 0, false: 0, unknown: 0 };
   const samples: SelectorResults['samples'] = [];
   for (const { message, bytes } of recent) {

@@ -5,7 +5,7 @@ import { compileSelector, compileValue } from '../../selector/selector.ts';
 const MAX_EXPRESSION_CHARACTERS = 4096;
 /** For a filter or a rewrite. */
 const MAX_TOPIC_CHARACTERS = 256;
-/** Each can repeat a whole topic. */
+/** Each placeholder in a rewrite can repeat a whole topic. */
 const MAX_PLACEHOLDERS = 8;
 
 /** @throws Error if these routes would cost a hub too much, or do not compile */

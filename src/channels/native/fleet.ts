@@ -15,7 +15,7 @@ const gatewaySchema = v.object({
   authenticated: v.boolean(),
   /** In steady time, as of its last arrival or departure. */
   lastContact: v.number(),
-  /** What it had yet to send when it last left. */
+  /** How many messages the gateway had yet to send when it last disconnected. */
   backlog: v.optional(v.number()),
 });
 

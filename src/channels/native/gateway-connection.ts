@@ -22,7 +22,7 @@ import type { Marks } from './marks.ts';
 import { Receipts } from './receipts.ts';
 import type { Transmitter } from './transmitter.ts';
 
-/** A connection's hub, as the connection sees it. */
+/** What a gateway's connection needs of the hub. */
 export interface Hub {
   readonly manager: ChannelManager;
   /** Rejects with the reason if the gateway may not come in. */
@@ -149,7 +149,7 @@ export class GatewayConnection implements FrameHandler {
         onPong: () => hub.onAlive(this),
       },
     );
-    // After our READY, which must not be stuck behind a large message on a slow link.
+    // Reading waits for our READY, which must not be stuck behind a large message on a slow link.
     manager.afterSync(() => frames.resume());
   }
 

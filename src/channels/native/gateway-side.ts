@@ -26,7 +26,7 @@ export function dialHub(dialled: Dialled, events: ConnectionEvents): Connection 
         return;
       }
       exchange = welcomed(frame);
-      // Until our READY has gone, which must not be stuck behind a large message on a slow link.
+      // Reading waits for our READY, which must not be stuck behind a large message on a slow link.
       frames.pause();
       manager.afterSync(() => frames.resume());
     },

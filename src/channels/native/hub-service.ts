@@ -24,9 +24,9 @@ export interface GatewayStatus {
   readonly connections: number;
   readonly address: string | undefined;
   readonly lastContactAgoMs: number;
-  /** Waiting here to go down to it. */
+  /** Messages at the hub that wait to go to the gateway. */
   readonly queued: number;
-  /** Waiting there to come up, as it last said. */
+  /** Messages at the gateway that wait to come here, as it last reported. */
   readonly backlog: number | undefined;
 }
 
@@ -200,7 +200,7 @@ export class HubService implements Hub {
     for (const session of sessions) session.connection.setDownlink(session === newest);
   }
 
-  /** Clones share an epoch and so a receipt. One must not answer for what the other confirmed. */
+  /** Clones share an epoch and so a receipt, but neither has what the other confirmed. */
   private forgetSharedReceipt(gateway: GatewayRecord): void {
     const hasClone = this.sessions.get(gateway.name)?.some(({ record }) => {
       return record.epoch === gateway.epoch && record.run !== gateway.run;

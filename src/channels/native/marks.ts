@@ -6,7 +6,7 @@ import { MAX_BATCHES_IN_FLIGHT } from '../send/window.ts';
 const MAX_STREAMS = 3 * MAX_BATCHES_IN_FLIGHT;
 /** A stream this near the end of the list is recent enough, and is not moved up when used. */
 const RECENT_STREAMS = 64;
-/** How many marks a sender is told. It only saves it bytes: the receiver checks every message. */
+/** How many marks a sender is told. They only save traffic: the receiver checks every message. */
 const REPORTED_STREAMS = 16;
 
 const streamsSchema = v.array(v.string());

@@ -28,7 +28,7 @@ export class Receipts {
     this.table.put(this.peer, { ...receipt, name: this.manager.name }, FORWARDED_MS);
   }
 
-  /** So that a loss is reported once. */
+  /** Called when the peer has reported a loss, so that the loss is reported only once. */
   forget(): void {
     this.table.delete(this.peer);
   }

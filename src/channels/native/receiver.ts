@@ -26,7 +26,7 @@ export interface Source {
 
 /** Stores the batches that come over one connection, each message once, and confirms them. */
 export class Receiver {
-  /** Between our READY and the START that answers it, batches are left over from before. */
+  /** Batches that come between our READY and the peer's START are stale, and are ignored. */
   private state: 'full' | 'ready' | 'receiving' = 'ready';
   private retry: Timer | undefined;
   private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);

@@ -4,14 +4,14 @@ export const MAX_STATEMENT_LENGTH = 32_768;
 
 const CARD_COLUMNS = 80;
 const CARD_TEXT_COLUMNS = 72;
-/** No command can end like this, so it is never mistaken for one that is 80 characters long. */
+/** No command ends like this, so a command of 80 characters is never taken for a numbered line. */
 const SEQUENCE_NUMBER = /^[A-Z0-9]{5}\d{3}$/;
 
 export const statementSchema = v.object({
-  /** Where it starts. */
+  /** The line on which the statement starts. */
   line: v.number(),
   text: v.string(),
-  /** Why it cannot be run, if that is plain already. */
+  /** Why the statement cannot be run, if reading it has shown that already. */
   problem: v.optional(v.string()),
 });
 

@@ -8,17 +8,17 @@ export type Shown = string | number | readonly string[];
 
 export interface Attribute {
   readonly keyword: string;
-  /** Other spellings that it may be given in. */
+  /** Other keywords that mean the same. */
   readonly synonyms?: readonly string[];
-  /** Its name in the definition. */
+  /** The attribute's name in the definition. */
   readonly key: string;
-  /** Where it is inside that key's table, such as `budget.per`. */
+  /** Its full name if `key` holds a table, such as `budget.per`. */
   readonly path?: string;
   /** Whether a dump leaves it out while it is not set. */
   readonly isRare?: boolean;
   /** `text` is written in quotes, and a `flag` as a keyword alone. */
   readonly form: 'word' | 'text' | 'flag';
-  /** What to store, given what is stored now. Nothing leaves it to the schema's default. */
+  /** What to store, given what is stored now. Returning nothing selects the schema's default. */
   read(parameter: Parameter, current: unknown): unknown;
   show(stored: unknown): Shown;
 }

@@ -45,7 +45,7 @@ function checkText(attributes: object): void {
   }
 }
 
-/** Messages for an application have no destination to be sent to, and the reverse. */
+/** A channel cannot send an application's messages, and an application must not get a channel's. */
 function checkUsage(definition: DefinitionOf<'queue'>, { manager }: Context): void {
   const queue = manager.directory.queue(definition.name);
   if (definition.type !== 'local' || queue === undefined || queue.depth === 0) return;

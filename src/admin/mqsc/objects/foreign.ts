@@ -58,7 +58,7 @@ export const SUBSCRIPTION_RESTRICTIONS: readonly Restriction[] = [
 
 const NO_CLUSTERS = 'there are no clusters; use sender channels and transmission queues';
 
-/** With the reason for refusing each. */
+/** Channel types that are refused, each with the reason. */
 export const FOREIGN_CHANNEL_TYPES = new Map([
   ['CLUSSDR', NO_CLUSTERS],
   ['CLUSRCVR', NO_CLUSTERS],

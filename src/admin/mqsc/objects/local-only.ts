@@ -1,4 +1,4 @@
-/** An administrator elsewhere manages the broker, but never gains the machine that it runs on. */
+/** A remote administrator may manage the broker, but must not gain control of its machine. */
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Definition } from '../../../manager/index.ts';
@@ -30,7 +30,7 @@ export function authoriseChange(
   if ((after ?? before)?.kind === 'listener') refuse('a listener');
   if (changes('administrators')) refuse('ADMINS');
   if (FILES.some(changes)) refuse('the files that an object names');
-  // Whoever chooses the address is sent the password.
+  // A remote administrator could otherwise have the password sent to a server of their own.
   if (usesFiles && ['url', 'server_name'].some(changes))
     refuse('the address of a channel that has credentials');
 }

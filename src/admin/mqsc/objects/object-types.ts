@@ -12,7 +12,7 @@ import {
 /** What DEFINE, ALTER, DELETE and DISPLAY work on. */
 export interface ObjectType {
   readonly keyword: string;
-  /** What people call it. */
+  /** The type's name in messages, such as "local queue". */
   readonly noun: string;
   readonly kind: keyof typeof FOREIGN_ATTRIBUTES;
   readonly queueType?: DefinitionOf<'queue'>['type'];
@@ -29,7 +29,7 @@ function object(kind: ObjectType['kind'], own: readonly Attribute[]): ObjectType
   return { keyword: kind.toUpperCase(), noun: kind, kind, attributes: own };
 }
 
-/** Each may depend on those before it, so a dump is written in this order. */
+/** A type may depend on the types before it, so a dump is written in this order. */
 export const OBJECT_TYPES: readonly ObjectType[] = [
   queue('local', attributes.LOCAL_QUEUE),
   queue('model', attributes.MODEL_QUEUE),

@@ -16,7 +16,7 @@ const RIGHTS: Record<Authority['object_type'], Record<string, RuleAction>> = {
   topic: { PUB: 'publish', SUB: 'subscribe' },
 };
 
-/** BROWSE is among them because the right to browse is GET, which is more than it asks for. */
+/** BROWSE is listed because browsing needs GET, and granting that would allow too much. */
 const FOREIGN_RIGHTS = [
   ...['ALLADM', 'ALTUSR', 'BROWSE', 'CHG', 'CLR', 'CONNECT', 'CRT', 'CTRL', 'CTRLX', 'DLT', 'DSP'],
   ...['INQ', 'PASSALL', 'PASSID', 'RESUME', 'SET', 'SETALL', 'SETID', 'SYSTEM'],

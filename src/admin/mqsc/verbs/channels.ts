@@ -41,7 +41,7 @@ export function startChannel(parameters: Parameters, context: Context): string[]
   return [`Channel ${parameters.name} ${channel.stopped ? 'started' : 'is started already'}.`];
 }
 
-/** Every MODE is as good as another: what was not confirmed is settled at the next start. */
+/** MODE makes no difference, since unconfirmed messages are settled at the next start. */
 export function stopChannel(parameters: Parameters, context: Context): string[] {
   parameters.choice('MODE', ['QUIESCE', 'FORCE', 'TERMINATE']);
   parameters.finish(context.warn, ['STATUS', 'CONNAME', 'QMNAME', 'IGNSTATE']);
@@ -129,7 +129,7 @@ function outboundRow(channel: Channel, { manager }: Context): Row {
   };
 }
 
-/** A caller does not say which channel it is, so it goes by the name of its queue manager. */
+/** A broker that dials in does not name its channel, so its row has the broker's name. */
 function inboundRow({ name, connections, address, queued }: GatewayStatus): Row {
   return {
     CHANNEL: gatewayQueueName(name),

@@ -14,12 +14,12 @@ export type Row = Readonly<Record<string, Shown | undefined>>;
 
 export interface Listing {
   readonly noun: string;
-  /** Always shown. The first is the name. */
+  /** The attributes that are always shown. The first is the object's name. */
   readonly identity: readonly [string, ...string[]];
   readonly attributes: readonly string[];
   /** Shown for a generic name when nothing is asked for. All of them, if left out. */
   readonly brief?: readonly string[];
-  /** Those that are written alone, such as NOSHARE. */
+  /** The attributes that are written without a value, such as NOSHARE. */
   readonly flags?: readonly string[];
   readonly foreign?: readonly string[];
 }

@@ -14,7 +14,7 @@ const QUEUE_STATUS: Listing = {
   foreign: ['OPPROCS', 'UNCOM', 'LGETDATE', 'LGETTIME', 'LPUTDATE', 'LPUTTIME', 'MONITOR', 'QTIME'],
 };
 
-/** It also covers the queues that the broker keeps for upstreams, gateways and subscribers. */
+/** DISPLAY QSTATUS also covers the queues that the broker keeps for upstreams, gateways and subscribers. */
 export function displayQueueStatus(parameters: Parameters, context: Context): string[] {
   const { manager } = context;
   parameters.choice('TYPE', ['QUEUE']);

@@ -8,7 +8,7 @@ interface Filter {
   readonly accepts: (value: Shown) => boolean;
 }
 
-/** Each is asked about the sign of the difference. */
+/** Each comparison is given the sign of the attribute less the value. */
 const COMPARISONS = new Map<string, (sign: number) => boolean>([
   ['EQ', (sign) => sign === 0],
   ['NE', (sign) => sign !== 0],
