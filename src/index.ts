@@ -2,14 +2,14 @@
 
 import { dialForMqi } from './admin/control-socket.ts';
 import { describeError } from './host/errors.ts';
-import type { Connection } from './mqi/api/connection.ts';
-import { MqError } from './mqi/api/error.ts';
 import type {
   EmbeddedQueueManager,
   EmbedOptions,
   LocalOptions,
   NetworkOptions,
-} from './mqi/api/ways-in.ts';
+} from './mqi/api/connect-options.ts';
+import type { Connection } from './mqi/api/connection.ts';
+import { MqError } from './mqi/api/error.ts';
 import { ClientConnection } from './mqi/client/client-connection.ts';
 import { connectOverNetwork } from './mqi/client/network.ts';
 import { checkOptionNames } from './mqi/client/option-names.ts';
@@ -44,7 +44,7 @@ export type {
   EmbedOptions,
   LocalOptions,
   NetworkOptions,
-} from './mqi/api/ways-in.ts';
+} from './mqi/api/connect-options.ts';
 
 /** Connects to a running broker: by its data directory on this machine, or by host and port. */
 export async function connect(options: LocalOptions | NetworkOptions): Promise<Connection> {

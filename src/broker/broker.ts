@@ -15,7 +15,7 @@ import type { ListenerSettings } from '../listeners/network/settings.ts';
 import type { Service } from '../listeners/service.ts';
 import type { Manager } from '../manager/index.ts';
 import { ReasonError } from '../message/reason.ts';
-import { StoreKeeper } from '../recovery/store-keeper.ts';
+import { StoreOpener } from '../recovery/store-opener.ts';
 import type { Peer } from '../security/authenticator.ts';
 import { Security } from '../security/security.ts';
 import { ConnectedPeers } from './connected-peers.ts';
@@ -52,9 +52,9 @@ export class Broker implements Administered, BrokerContext {
     this.startedAt = host.clock.monotonic();
     this.security = new Security(settings.security, host);
     this.peers = new ConnectedPeers(this.security, host.log);
-    const keeper = new StoreKeeper(settings.dataDirectory, host);
+    const opener = new StoreOpener(settings.dataDirectory, host);
     this.runtimes = new Supervisor(host, () => {
-      return keeper.open((store) => Runtime.open(store, this));
+      return opener.open((store) => Runtime.open(store, this));
     });
     this.web = new LazyService(async () => {
       return new (await import('../admin/web/web-service.ts')).WebService(this);

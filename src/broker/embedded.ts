@@ -10,14 +10,14 @@ import { systemHost } from '../host/host.ts';
 import { LogWriter } from '../host/log-writer.ts';
 import { LISTENER_PROTOCOLS } from '../listeners/network/settings.ts';
 import { AttributeError, completeDefinition } from '../manager/index.ts';
-import type { Connection } from '../mqi/api/connection.ts';
-import { MqError } from '../mqi/api/error.ts';
 import type {
   ApplicationOptions,
   EmbeddedQueueManager,
   EmbedOptions,
   Protocol,
-} from '../mqi/api/ways-in.ts';
+} from '../mqi/api/connect-options.ts';
+import type { Connection } from '../mqi/api/connection.ts';
+import { MqError } from '../mqi/api/error.ts';
 import { ClientConnection } from '../mqi/client/client-connection.ts';
 import { pipe } from '../mqi/protocol/pipe.ts';
 import { Broker } from './broker.ts';

@@ -3,12 +3,12 @@ import { promisify } from 'node:util';
 
 const SEND_TIMEOUT_MS = 60_000;
 /** The time allowed between notifications when the unit has no watchdog. */
-const DEFAULT_PATIENCE_MS = 180_000;
+const DEFAULT_TIMEOUT_MS = 180_000;
 
 /** systemd, as seen by a service that it started. */
 export interface ServiceManager {
   /** How long systemd waits for a notification. */
-  readonly patienceMs: number;
+  readonly timeoutMs: number;
   /** Notifies systemd that the broker is alive, and promises to do so again within `withinMs`. */
   alive(sign: { ready: boolean; withinMs: number }): Promise<void>;
 }
@@ -23,7 +23,7 @@ export function findServiceManager(environment: NodeJS.ProcessEnv): ServiceManag
   const hasWatchdog = watchdogMs > 0;
 
   return {
-    patienceMs: hasWatchdog ? watchdogMs : DEFAULT_PATIENCE_MS,
+    timeoutMs: hasWatchdog ? watchdogMs : DEFAULT_TIMEOUT_MS,
     async alive({ ready, withinMs }) {
       const microseconds = Math.round(withinMs * 1000);
       // Readiness is repeated, since systemd before 246 can miss a message from a short process.

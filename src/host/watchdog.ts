@@ -3,14 +3,14 @@ import { describeError } from './errors.ts';
 import type { Host } from './host.ts';
 import type { ServiceManager } from './service-manager.ts';
 
-const BEATS_PER_PATIENCE = 6;
+const BEATS_PER_TIMEOUT = 6;
 /**
  * A repair may go through a whole backlog without a pause. A killed repair starts again from the
  * beginning, so too short a timeout would keep the broker down for ever.
  */
-const RECOVERY_PATIENCE_MS = 3_600_000;
+const RECOVERY_TIMEOUT_MS = 3_600_000;
 
-export interface Patient {
+export interface HealthCheck {
   /** Settles, either way, once the disk has answered. */
   probe(): Promise<unknown>;
   /** How long a probe may be kept waiting on purpose. */
@@ -32,15 +32,15 @@ export class Watchdog {
 
   constructor(
     private readonly manager: ServiceManager,
-    private readonly patient: Patient,
+    private readonly health: HealthCheck,
     private readonly host: Host,
   ) {
-    this.timer = repeat(host.clock, manager.patienceMs / BEATS_PER_PATIENCE, () => this.beat());
+    this.timer = repeat(host.clock, manager.timeoutMs / BEATS_PER_TIMEOUT, () => this.beat());
   }
 
   announceReady(): void {
     this.ready = true;
-    void this.feed();
+    void this.notify();
   }
 
   stop(): void {
@@ -54,26 +54,26 @@ export class Watchdog {
       return;
     }
     const waitedMs = Math.round(now - this.probingSince);
-    if (waitedMs <= this.patient.expectedDelayMs) void this.feed();
+    if (waitedMs <= this.health.expectedDelayMs) void this.notify();
     else this.host.log.warn({ waitedMs }, 'the disk is not answering');
   }
 
   private async probe(now: number): Promise<void> {
     this.probingSince = now;
-    await this.patient.probe().catch(() => undefined);
+    await this.health.probe().catch(() => undefined);
     this.probingSince = undefined;
-    await this.feed();
+    await this.notify();
   }
 
   /** Sends one notification at a time, so that an older notification never arrives after a newer. */
-  private async feed(): Promise<void> {
+  private async notify(): Promise<void> {
     this.owed = true;
     if (this.sending) return;
     this.sending = true;
     while (this.owed) {
       this.owed = false;
-      const { patienceMs } = this.manager;
-      const withinMs = Math.max(patienceMs, this.patient.recovering ? RECOVERY_PATIENCE_MS : 0);
+      const { timeoutMs } = this.manager;
+      const withinMs = Math.max(timeoutMs, this.health.recovering ? RECOVERY_TIMEOUT_MS : 0);
       await this.manager.alive({ ready: this.ready, withinMs }).catch((error: unknown) => {
         this.host.log.warn({ cause: describeError(error) }, 'systemd could not be notified');
       });

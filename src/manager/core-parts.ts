@@ -11,7 +11,7 @@ import { Addressing } from './putting/addressing.ts';
 import { Backlog } from './queue/backlog.ts';
 import type { Catalogue } from './queue/catalogue.ts';
 import { LatestValues } from './routes/latest-values.ts';
-import { Routes } from './routes/routes.ts';
+import { RouteTable } from './routes/route-table.ts';
 import type { ManagerSettings } from './settings.ts';
 import { Timeline } from './timeline.ts';
 import { Retained } from './topics/retained.ts';
@@ -34,7 +34,7 @@ export class CoreParts {
   readonly subscribers: Subscribers;
   readonly subscriptions: SubscriptionIndex;
   readonly retained: Retained;
-  readonly routes: Routes;
+  readonly routes: RouteTable;
   readonly latest: LatestValues;
 
   constructor(
@@ -57,7 +57,7 @@ export class CoreParts {
     this.subscribers = new Subscribers(store, this.queues, this.topics, settings);
     this.subscriptions = this.subscribers.index;
     this.retained = new Retained(store, this.timeline);
-    this.routes = new Routes(this.queues, this);
+    this.routes = new RouteTable(this.queues, this);
     this.latest = new LatestValues(store);
   }
 }

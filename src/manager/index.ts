@@ -11,7 +11,7 @@ export type { Table } from '../store/table.ts';
 export { type Counts, type DropReason, increase, type Outcome } from './accounts/ledger.ts';
 export type { Consumer } from './getting/consumer.ts';
 export type { QueueHandle } from './getting/handle.ts';
-export { type Match, successorOf } from './getting/match.ts';
+export { type Match, nextInGroup } from './getting/match.ts';
 export type { Found } from './getting/search.ts';
 export type { Producer } from './putting/plan.ts';
 export type { PutDraft } from './putting/puts.ts';

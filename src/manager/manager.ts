@@ -155,6 +155,6 @@ export class Manager {
   private runMaintenance(): void {
     this.parts.timeline.watchClock();
     this.parts.backlog.runMaintenance();
-    this.parts.tap.tick();
+    this.parts.tap.endInterval();
   }
 }

@@ -1,7 +1,7 @@
 import type { Host } from '../host/host.ts';
 import type { Store } from '../store/store.ts';
 import { CoreParts } from './core-parts.ts';
-import { Handles } from './getting/handles.ts';
+import { OpenHandles } from './getting/open-handles.ts';
 import { AdministrativeSubscriptions } from './objects/administrative-subscriptions.ts';
 import { Objects } from './objects/objects.ts';
 import { Arrivals } from './putting/arrivals.ts';
@@ -20,7 +20,7 @@ export class Parts extends CoreParts {
   readonly puts: Puts;
   readonly dispatcher: Dispatcher;
   readonly events: Events;
-  readonly handles: Handles;
+  readonly handles: OpenHandles;
   readonly triggers: Triggers;
   readonly reactions: QueueReactions;
   readonly retainedDelivery: RetainedDelivery;
@@ -34,7 +34,7 @@ export class Parts extends CoreParts {
     this.puts = new Puts(this, (message) => this.dispatcher.report(message, 'arrival'));
     this.dispatcher = new Dispatcher(this);
     this.events = new Events(this);
-    this.handles = new Handles(this, {
+    this.handles = new OpenHandles(this, {
       refused: (error, object, identity) => this.events.refused(error, object, { identity }),
       inputChanged: (queue, isOpen) => {
         if (isOpen) this.triggers.monitorArrived(queue.name);

@@ -4,7 +4,7 @@ import type { Host } from '../host/host.ts';
 import { NO_HEADERS } from '../message/headers.ts';
 import { DEFAULT_PRIORITY, type Draft, type Message, type Origin } from '../message/message.ts';
 import type { Store } from '../store/store.ts';
-import type { Participant } from '../store/writer.ts';
+import type { Flushable } from '../store/writer.ts';
 
 const ANCHOR_KEY = 'timeline';
 export const LAST_SEEN_KEY = 'time';
@@ -39,7 +39,7 @@ type Era = v.InferOutput<typeof eraSchema>;
  * in, only ever runs forward at its own pace and carries on across restarts. Put times follow the
  * wall clock, and are corrected if it turns out within the same boot to have been wrong.
  */
-export class Timeline implements Participant {
+export class Timeline implements Flushable {
   private readonly boot: string | undefined;
   private readonly monotonicOffset: number;
   private eras: Era[];

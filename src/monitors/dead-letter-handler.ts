@@ -16,7 +16,7 @@ import { type DeadLetterAction, type DeadLetterRule, fits } from './dead-letter-
 const GATHER_MS = 1000;
 /** Retries that fall due within this time share one pass over the waiting letters. */
 const SHORTEST_SLEEP_MS = 250;
-const LETTERS_PER_TURN = 256;
+const LETTERS_PER_TICK = 256;
 /** With this many letters waiting for a retry, the handler reads no new letters. */
 const MAX_WAITING = 10_000;
 
@@ -64,7 +64,7 @@ export class DeadLetterHandler {
 
   private readNew(): void {
     const { cursor, waiting, manager } = this;
-    for (let read = 0; read < LETTERS_PER_TURN; read += 1) {
+    for (let read = 0; read < LETTERS_PER_TICK; read += 1) {
       const message = waiting.size < MAX_WAITING ? cursor.peek() : undefined;
       if (message === undefined) return;
       const { position } = cursor;

@@ -19,8 +19,8 @@ import { type StartedProcess, startProcess } from './started-process.ts';
 const MAX_RUNNING = 8;
 /** More than the initiation queue's limit, so that a trigger put past it is seen. */
 const MAX_PENDING = 2000;
-const FIRST_REST_MS = 1000;
-const LONGEST_REST_MS = 60_000;
+const FIRST_BACKOFF_MS = 1000;
+const LONGEST_BACKOFF_MS = 60_000;
 const LOGGED_LINES_PER_BURST = 200;
 
 /** Only these variables are passed on, since the broker's environment may hold passwords. */
@@ -49,7 +49,7 @@ export class TriggerMonitor {
   private readonly pending = new Map<Claim, Trigger>();
   private readonly running = new Set<StartedProcess>();
   /** Keyed by process name, for processes whose last run failed or consumed nothing. */
-  private readonly rests = new Map<string, { backoff: Backoff; until: number }>();
+  private readonly backoffs = new Map<string, { backoff: Backoff; from: number; ms: number }>();
 
   /** @throws ReasonError if another monitor has the queue to itself */
   constructor(
@@ -57,7 +57,7 @@ export class TriggerMonitor {
     private readonly dataDirectory: string,
   ) {
     this.log = throttled(manager.host.log, manager.host.clock, LOGGED_LINES_PER_BURST);
-    this.wakeUp = new Deadline(manager.clock, () => this.attend());
+    this.wakeUp = new Deadline(manager.clock, () => this.processTriggers());
     this.handle = manager.consumers.handles.open(INITIATION_QUEUE);
     this.cursor = this.handle.openCursor(() => this.wakeUp.within(0));
     this.wakeUp.within(0);
@@ -70,7 +70,7 @@ export class TriggerMonitor {
     await Promise.all([...this.running].map((one) => one.stop(this.manager.host.clock)));
   }
 
-  private attend(): void {
+  private processTriggers(): void {
     const { cursor, pending } = this;
     while (pending.size < MAX_PENDING) {
       const message = cursor.peek();
@@ -80,7 +80,7 @@ export class TriggerMonitor {
 
     for (const [claim, trigger] of pending) {
       if (this.running.size >= MAX_RUNNING) return;
-      if (this.isResting(trigger.process)) continue;
+      if (this.isBackingOff(trigger.process)) continue;
       const job = this.jobFor(trigger);
       pending.delete(claim);
       claim.remove(job === undefined ? 'discarded' : 'delivered');
@@ -112,8 +112,9 @@ export class TriggerMonitor {
     return isTheirs && process !== undefined ? { queue, process } : undefined;
   }
 
-  private isResting(process: string): boolean {
-    const leftMs = (this.rests.get(process)?.until ?? 0) - this.manager.clock.monotonic();
+  private isBackingOff(process: string): boolean {
+    const { from = 0, ms = 0 } = this.backoffs.get(process) ?? {};
+    const leftMs = from + ms - this.manager.clock.monotonic();
     if (leftMs > 0) this.wakeUp.within(Math.ceil(leftMs));
     return leftMs > 0;
   }
@@ -136,8 +137,8 @@ export class TriggerMonitor {
       // queue.
       const wasIdle = !!queue?.depth && queue.counts.delivered === deliveredBefore;
       const spins = wasIdle && job.queue.trigger_type !== 'every';
-      if (failure !== undefined || spins) this.rest(job.process.name);
-      else this.rests.delete(job.process.name);
+      if (failure !== undefined || spins) this.backOff(job.process.name);
+      else this.backoffs.delete(job.process.name);
       this.wakeUp.within(0);
       if (failure === undefined) return;
       this.log.warn({ ...fields, why: failure }, 'a triggered process failed');
@@ -146,9 +147,14 @@ export class TriggerMonitor {
     started.ended.then(onEnd).catch((error: unknown) => manager.fail(error));
   }
 
-  private rest(process: string): void {
-    const backoff = this.rests.get(process)?.backoff ?? new Backoff(FIRST_REST_MS, LONGEST_REST_MS);
-    this.rests.set(process, { backoff, until: this.manager.clock.monotonic() + backoff.next() });
+  private backOff(process: string): void {
+    const backoff =
+      this.backoffs.get(process)?.backoff ?? new Backoff(FIRST_BACKOFF_MS, LONGEST_BACKOFF_MS);
+    this.backoffs.set(process, {
+      backoff,
+      from: this.manager.clock.monotonic(),
+      ms: backoff.next(),
+    });
   }
 
   private environmentFor(job: Job): Record<string, string | undefined> {

@@ -10,7 +10,7 @@ import type { Settings } from '../config/settings.ts';
 import { Source } from '../config/source.ts';
 import { describeError } from '../host/errors.ts';
 import { readSecretFile, readTextFile } from '../host/text-file.ts';
-import { reviewForGateway } from './gateway-config.ts';
+import { reviewForGateway } from './config-review.ts';
 import type { Image } from './image.ts';
 import { LAYOUT } from './layout.ts';
 import { LONGEST_FACTS, type NameTemplate } from './name-template.ts';

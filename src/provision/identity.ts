@@ -6,7 +6,7 @@ import * as v from 'valibot';
 import { sync, writeSynced } from '../host/durable-files.ts';
 import { describeError } from '../host/errors.ts';
 import type { Host } from '../host/host.ts';
-import { StoreKeeper } from '../recovery/store-keeper.ts';
+import { StoreOpener } from '../recovery/store-opener.ts';
 import { storePath } from '../store/data-directory.ts';
 import type { Board } from './board.ts';
 import { type Facts, type NameTemplate, type Placeholder, PLACEHOLDERS } from './name-template.ts';
@@ -110,7 +110,7 @@ function addressesAfter({ value, seen }: Learnt, last: DeviceRecord | undefined)
 
 async function renewEpoch({ dataDirectory, host }: Device): Promise<void> {
   if (!existsSync(storePath(dataDirectory))) return;
-  const store = await new StoreKeeper(dataDirectory, host).open((open) => Promise.resolve(open));
+  const store = await new StoreOpener(dataDirectory, host).open((open) => Promise.resolve(open));
   try {
     await store.renewEpoch(host.random);
   } finally {

@@ -4,7 +4,7 @@ import { Source } from '../config/source.ts';
 import { sync, writeSynced } from '../host/durable-files.ts';
 import { describeError } from '../host/errors.ts';
 import { readTextFile } from '../host/text-file.ts';
-import { reviewForGateway } from './gateway-config.ts';
+import { reviewForGateway } from './config-review.ts';
 import { statOf } from './image.ts';
 
 /** Notepad adds `.txt`, and Explorer hides it. */

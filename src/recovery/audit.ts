@@ -13,8 +13,8 @@ import {
 import { packedSchema, unpack } from '../message/packing.ts';
 import { sizeOf } from '../message/size.ts';
 import { decodeRecord } from '../store/record.ts';
+import type { Progress, Scrub } from '../store/scrub.ts';
 import type { Store } from '../store/store.ts';
-import type { Progress, Survey } from '../store/survey.ts';
 import { Table } from '../store/table.ts';
 import { type Recount, recount } from './recount.ts';
 import { storedQueues } from './stored-queues.ts';
@@ -36,17 +36,17 @@ export interface Audit {
 }
 
 /** `store` must hold the records that `scrub` found. */
-export async function audit(store: Store, survey: Survey, progress: Progress): Promise<Audit> {
+export async function audit(store: Store, scrub: Scrub, progress: Progress): Promise<Audit> {
   const stored = v.parse(v.optional(totalsSchema), store.get(LEDGER_KEY));
-  const witnessed = witnessedLedger(survey);
-  const ledger = structuredClone(latest(stored, witnessed));
+  const markerLedger = ledgerInMarker(scrub);
+  const ledger = structuredClone(latest(stored, markerLedger));
 
   let queued = 0;
   const recounts: Recount[] = [];
   const onCounted = (messages: number): void => {
     progress('counting messages', (queued += messages));
   };
-  const terms = { recordsLost: survey.recordsLost, everQueued: takenIn(ledger), onCounted };
+  const terms = { recordsLost: scrub.recordsLost, everQueued: takenIn(ledger), onCounted };
   for await (const queue of storedQueues(store)) {
     const counted = await recount(store, queue, terms);
     if (counted !== undefined) recounts.push(counted);
@@ -54,8 +54,8 @@ export async function audit(store: Store, survey: Survey, progress: Progress): P
 
   const shortfall = takenIn(ledger) - settled(ledger) - ledger.temporary - queued;
   const [lost, surplus] = [Math.max(0, shortfall), Math.max(0, -shortfall)];
-  const current = !survey.recordsLost || (survey.witness?.commit ?? -1) >= survey.lastCommit;
-  const rolledBack = (survey.witness?.commit ?? 0) > survey.lastCommit;
+  const current = !scrub.recordsLost || (scrub.marker?.commit ?? -1) >= scrub.lastCommit;
+  const rolledBack = (scrub.marker?.commit ?? 0) > scrub.lastCommit;
   const atLastCommit = rolledBack ? latest(stored) : ledger;
   const exact =
     current && surplus === 0 && !mayHaveReturned({ atLastCommit, ledger, recounts, lost });
@@ -74,14 +74,14 @@ export async function audit(store: Store, survey: Survey, progress: Progress): P
  * store has rolled back to before some were settled, or the queues' shortfalls do not explain the
  * loss.
  */
-function mayHaveReturned(books: {
+function mayHaveReturned(accounts: {
   /** The ledger as of the last commit that survives. */
   atLastCommit: Totals;
   ledger: Totals;
   recounts: readonly Recount[];
   lost: number;
 }): boolean {
-  const { atLastCommit, ledger, recounts, lost } = books;
+  const { atLastCommit, ledger, recounts, lost } = accounts;
   if (settled(ledger) === 0) return false;
   if (settled(atLastCommit) < settled(ledger)) return true;
   let explained = takenIn(ledger) - takenIn(atLastCommit);
@@ -92,8 +92,8 @@ function mayHaveReturned(books: {
   return explained !== lost;
 }
 
-function witnessedLedger({ witness }: Survey): Totals | undefined {
-  const record = new Map(witness?.records).get(LEDGER_KEY);
+function ledgerInMarker({ marker }: Scrub): Totals | undefined {
+  const record = new Map(marker?.records).get(LEDGER_KEY);
   return record && v.parse(totalsSchema, decodeRecord(record));
 }
 

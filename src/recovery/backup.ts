@@ -5,18 +5,21 @@ import { sync } from '../host/durable-files.ts';
 import { exclusively, replaceStore, storePath } from '../store/data-directory.ts';
 import type { Row } from '../store/engine.ts';
 import { checkFormatFile } from '../store/format.ts';
-import type { Survey } from '../store/survey.ts';
+import type { Scrub } from '../store/scrub.ts';
 import { BACKUP_SIGNATURE, readAt, readBackup, writeBackup } from './backup-file.ts';
-import { withSurvey } from './dry-run.ts';
+import { withScrub } from './dry-run.ts';
 import { assess } from './repair.ts';
+import { fillReplacement, type RecoveryJob } from './replacement.ts';
 import { SetAside } from './set-aside.ts';
-import { fillSuccessor, type Job } from './successor.ts';
 
 /** Writes the store as it stood at one commit. The file appears whole or not at all. */
-export async function backUp(job: Job, path: string): Promise<{ messages: number; bytes: number }> {
+export async function backUp(
+  job: RecoveryJob,
+  path: string,
+): Promise<{ messages: number; bytes: number }> {
   await refuseToOverwrite(path);
-  return withSurvey(job, async (survey) => {
-    const { problems, intactMessages } = await assess(job, survey);
+  return withScrub(job, async (scrub) => {
+    const { problems, intactMessages } = await assess(job, scrub);
     if (problems.length > 0) {
       throw new Error(
         `the store is damaged (${problems[0] ?? ''}), so no backup was made. ` +
@@ -28,7 +31,7 @@ export async function backUp(job: Job, path: string): Promise<{ messages: number
     const partial = `${path}.${process.pid}.partial`;
     const file = await open(partial, 'w', 0o600);
     try {
-      await writeBackup(file, rowsOf(survey, job));
+      await writeBackup(file, rowsOf(scrub, job));
       await file.sync();
       await rename(partial, path);
       await sync(dirname(path));
@@ -50,7 +53,7 @@ async function removeAbandoned(path: string): Promise<void> {
 }
 
 /** Makes a backup the directory's store. Any store that was there is set aside, whole. */
-export async function restore(job: Job, path: string): Promise<{ setAsideIn?: string }> {
+export async function restore(job: RecoveryJob, path: string): Promise<{ setAsideIn?: string }> {
   const { directory } = job;
   const file = await open(path, 'r');
   try {
@@ -64,7 +67,7 @@ export async function restore(job: Job, path: string): Promise<{ setAsideIn?: st
 }
 
 async function replaceWith(
-  job: Job,
+  job: RecoveryJob,
   changes: AsyncIterable<Row>,
 ): Promise<{ setAsideIn?: string }> {
   const { directory } = job;
@@ -76,7 +79,7 @@ async function replaceWith(
     (aside === undefined ? '' : `. The store that was here is kept in ${aside.name}`);
 
   await replaceStore(directory, async (path) => {
-    await fillSuccessor(job, { path, create: true, changes }, async (_, alarms) => {
+    await fillReplacement(job, { path, create: true, changes }, async (_, alarms) => {
       alarms.raise('restored', text);
       await aside?.warnOfGrowth(alarms);
     });
@@ -85,9 +88,9 @@ async function replaceWith(
   return aside === undefined ? {} : { setAsideIn: aside.name };
 }
 
-function* rowsOf(survey: Survey, { progress }: Job): Generator<Row> {
+function* rowsOf(scrub: Scrub, { progress }: RecoveryJob): Generator<Row> {
   let count = 0;
-  for (const { key, value } of survey.entries()) {
+  for (const { key, value } of scrub.entries()) {
     if (value === undefined) continue;
     progress('copying records', (count += 1));
     yield [key.toString(), value];

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { storePath } from '../store/data-directory.ts';
+import { Scrub } from '../store/scrub.ts';
 import { Store } from '../store/store.ts';
-import { Survey } from '../store/survey.ts';
-import type { Job } from './successor.ts';
+import type { RecoveryJob } from './replacement.ts';
 
-export function withSurvey<Result>(
-  { directory, progress }: Job,
-  use: (survey: Survey) => Promise<Result>,
+export function withScrub<Result>(
+  { directory, progress }: RecoveryJob,
+  use: (scrub: Scrub) => Promise<Result>,
 ): Promise<Result> {
-  return Survey.during(existingStore(directory), progress, use);
+  return Scrub.during(existingStore(directory), progress, use);
 }
 
 export function existingStore(directory: string): string {
@@ -19,11 +19,11 @@ export function existingStore(directory: string): string {
 
 /** Lets `use` read a scrub's intact records as a store. Writes to that store are discarded. */
 export async function dryRun<Result>(
-  { host }: Job,
-  survey: Survey,
+  { host }: RecoveryJob,
+  scrub: Scrub,
   use: (store: Store) => Promise<Result>,
 ): Promise<Result> {
-  const store = await Store.open(survey, host, { onDamage: 'stop', purge: false });
+  const store = await Store.open(scrub, host, { onDamage: 'stop', purge: false });
   try {
     return await use(store);
   } finally {

@@ -2,9 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import { Timeline } from '../manager/index.ts';
 import { type Message, messageId } from '../message/message.ts';
 import { describeFinding } from '../store/inspection.ts';
-import { dryRun, withSurvey } from './dry-run.ts';
+import { dryRun, withScrub } from './dry-run.ts';
+import type { RecoveryJob } from './replacement.ts';
 import { PRIORITIES, queuedIn, segmentsOf, storedQueues } from './stored-queues.ts';
-import type { Job } from './successor.ts';
 
 export interface Exported {
   readonly messages: number;
@@ -14,12 +14,12 @@ export interface Exported {
 
 /** Gives `write` every intact queued message as a line of JSON, in the order of delivery. */
 export function exportMessages(
-  job: Job,
+  job: RecoveryJob,
   onlyQueue: string | undefined,
   write: (lines: string) => Promise<void>,
 ): Promise<Exported> {
-  return withSurvey(job, (survey) => {
-    return dryRun(job, survey, async (store) => {
+  return withScrub(job, (scrub) => {
+    return dryRun(job, scrub, async (store) => {
       const timeline = new Timeline(store, job.host);
       let messages = 0;
       let found = false;
@@ -40,7 +40,7 @@ export function exportMessages(
           `the store has no queue named ${onlyQueue}. Leave out --queue to export all`,
         );
       }
-      return { messages, problems: survey.findings.map(describeFinding) };
+      return { messages, problems: scrub.findings.map(describeFinding) };
     });
   });
 }

@@ -2,13 +2,13 @@ import { exclusively, replaceStore } from '../store/data-directory.ts';
 import type { Change } from '../store/engine.ts';
 import { checkFormatFile } from '../store/format.ts';
 import { corrections, linkTables, type Placement, placeTables } from '../store/salvage.ts';
+import type { Scrub } from '../store/scrub.ts';
 import { IDENTITY_KEY } from '../store/store.ts';
-import type { Survey } from '../store/survey.ts';
 import { audit } from './audit.ts';
-import { dryRun, existingStore, withSurvey } from './dry-run.ts';
+import { dryRun, existingStore, withScrub } from './dry-run.ts';
+import { fillReplacement, type RecoveryJob } from './replacement.ts';
 import { alarmText, type DamageReport, reportOn } from './report.ts';
 import { SetAside } from './set-aside.ts';
-import { fillSuccessor, type Job } from './successor.ts';
 
 interface RepairReport extends DamageReport {
   /** Relative to the data directory. Absent if there was nothing to repair. */
@@ -16,8 +16,8 @@ interface RepairReport extends DamageReport {
 }
 
 /** Reads all of a store and changes nothing. The report is the one that a repair would give. */
-export function verify(job: Job): Promise<DamageReport> {
-  return withSurvey(job, (survey) => assess(job, survey));
+export function verify(job: RecoveryJob): Promise<DamageReport> {
+  return withScrub(job, (scrub) => assess(job, scrub));
 }
 
 /**
@@ -25,41 +25,39 @@ export function verify(job: Job): Promise<DamageReport> {
  * store is only read until the new store is complete, so a repair can be interrupted at any point.
  * A `symptom` forces a rebuild even if no damage is found.
  */
-export function repair(job: Job, symptom?: string): Promise<RepairReport> {
+export function repair(job: RecoveryJob, symptom?: string): Promise<RepairReport> {
   checkFormatFile(existingStore(job.directory));
   return exclusively(job.directory, () => {
-    return withSurvey(job, async (survey) => {
-      if (survey.findings.length === 0) {
-        const report = await assess(job, survey);
-        if (report.problems.length > 0) return rebuild(job, survey);
+    return withScrub(job, async (scrub) => {
+      if (scrub.findings.length === 0) {
+        const report = await assess(job, scrub);
+        if (report.problems.length > 0) return rebuild(job, scrub);
         if (symptom === undefined) return report;
-        survey.findings.push({ file: 'the store', problem: `failed with "${symptom}"` });
+        scrub.findings.push({ file: 'the store', problem: `failed with "${symptom}"` });
       }
-      return rebuild(job, survey);
+      return rebuild(job, scrub);
     });
   });
 }
 
-export function assess(job: Job, survey: Survey): Promise<DamageReport> {
-  return dryRun(job, survey, async (store) => {
-    return reportOn(survey, await audit(store, survey, job.progress));
+export function assess(job: RecoveryJob, scrub: Scrub): Promise<DamageReport> {
+  return dryRun(job, scrub, async (store) => {
+    return reportOn(scrub, await audit(store, scrub, job.progress));
   });
 }
 
-function rebuild(job: Job, survey: Survey): Promise<RepairReport> {
+function rebuild(job: RecoveryJob, scrub: Scrub): Promise<RepairReport> {
   return replaceStore(job.directory, async (path) => {
     // Intact tables are linked into the new store. A second link here would pin their space for
     // ever.
-    const intact = new Set(
-      survey.tables.filter((each) => each.intact).map(({ file }) => file.name),
-    );
-    const aside = await SetAside.plan(job.directory, survey.path, (file) => !intact.has(file));
+    const intact = new Set(scrub.tables.filter((each) => each.intact).map(({ file }) => file.name));
+    const aside = await SetAside.plan(job.directory, scrub.path, (file) => !intact.has(file));
 
-    const placement = placeTables(survey);
-    await linkTables(survey, placement, path);
-    const filling = { path, create: false, changes: changesFor(survey, placement) };
-    const report = await fillSuccessor(job, filling, async (store, alarms) => {
-      const found = reportOn(survey, await audit(store, survey, job.progress));
+    const placement = placeTables(scrub);
+    await linkTables(scrub, placement, path);
+    const source = { path, create: false, changes: changesFor(scrub, placement) };
+    const report = await fillReplacement(job, source, async (store, alarms) => {
+      const found = reportOn(scrub, await audit(store, scrub, job.progress));
       await aside.warnOfGrowth(alarms);
       // Each repair has its own alarm key, so that it does not replace the alarm for an earlier
       // loss.
@@ -72,10 +70,10 @@ function rebuild(job: Job, survey: Survey): Promise<RepairReport> {
 }
 
 /** Restores the identity from the commit marker, so that peers see neither a new store nor a copy. */
-function* changesFor(survey: Survey, placement: Placement): Generator<Change> {
-  yield* corrections(survey, placement);
-  const { witness, lastCommit } = survey;
-  const identity = new Map(witness?.records).get(IDENTITY_KEY);
-  const isNewest = (witness?.commit ?? 0) >= lastCommit || survey.get(IDENTITY_KEY) === undefined;
+function* changesFor(scrub: Scrub, placement: Placement): Generator<Change> {
+  yield* corrections(scrub, placement);
+  const { marker, lastCommit } = scrub;
+  const identity = new Map(marker?.records).get(IDENTITY_KEY);
+  const isNewest = (marker?.commit ?? 0) >= lastCommit || scrub.get(IDENTITY_KEY) === undefined;
   if (identity !== undefined && isNewest) yield [IDENTITY_KEY, identity];
 }

@@ -1,5 +1,5 @@
 import { describeFinding } from '../store/inspection.ts';
-import type { Survey } from '../store/survey.ts';
+import type { Scrub } from '../store/scrub.ts';
 import type { Audit } from './audit.ts';
 import type { Recount } from './recount.ts';
 
@@ -18,8 +18,8 @@ export interface DamageReport {
   readonly otherRecordsInDoubt: boolean;
 }
 
-export function reportOn(survey: Survey, audit: Audit): DamageReport {
-  const problems = [...survey.findings.map(describeFinding), ...audit.corrected.map(describeQueue)];
+export function reportOn(scrub: Scrub, audit: Audit): DamageReport {
+  const problems = [...scrub.findings.map(describeFinding), ...audit.corrected.map(describeQueue)];
   if (problems.length === 0 && audit.lost + audit.surplus > 0) {
     problems.push('the ledger does not agree with the queues');
   }
@@ -28,7 +28,7 @@ export function reportOn(survey: Survey, audit: Audit): DamageReport {
     intactMessages: audit.queued,
     lostMessages: audit.lost,
     exact: audit.exact,
-    otherRecordsInDoubt: survey.recordsLost,
+    otherRecordsInDoubt: scrub.recordsLost,
   };
 }
 

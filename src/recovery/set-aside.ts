@@ -6,7 +6,7 @@ import type { Alarms } from '../manager/index.ts';
 
 const FOLDER = 'set-aside';
 /** LevelDB's lock and its diagnostics. */
-const WORTHLESS = ['LOCK', 'LOG', 'LOG.old'];
+const NOT_KEPT = ['LOCK', 'LOG', 'LOG.old'];
 
 /** Files taken out of a store by one repair or restore. Only an operator ever deletes them. */
 export class SetAside {
@@ -30,7 +30,7 @@ export class SetAside {
   ): Promise<SetAside> {
     const earlier = (await namesIn(join(directory, FOLDER))).map((name) => Number(name) || 0);
     const files = (await namesIn(source)).filter(
-      (file) => !WORTHLESS.includes(file) && wanted(file),
+      (file) => !NOT_KEPT.includes(file) && wanted(file),
     );
     return new SetAside(directory, earlier.reduce((a, b) => Math.max(a, b), 0) + 1, source, files);
   }

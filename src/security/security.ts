@@ -2,7 +2,7 @@ import type { Host } from '../host/host.ts';
 import type { Authenticator, Credentials, Login, Peer } from './authenticator.ts';
 import { type Action, type Identity, OPEN_POLICY, type Policy } from './policy.ts';
 import { MosquittoAcl } from './rules/mosquitto-acl.ts';
-import { RuleBook } from './rules/rule-book.ts';
+import { RulePolicy } from './rules/rule-policy.ts';
 import { ruleProblem } from './rules/rule-problem.ts';
 import type { AccessRule, SecuritySettings } from './settings.ts';
 import { PasswordChecker } from './users/password-checker.ts';
@@ -108,5 +108,5 @@ function policyOf({ settings, acl }: Loaded, granted: readonly AccessRule[]): Po
   const { rules, groups } = settings;
   if (rules.length + granted.length === 0 && acl === undefined) return OPEN_POLICY;
   const sound = granted.filter((rule) => ruleProblem(rule, groups) === undefined);
-  return new RuleBook({ rules: [...rules, ...sound], groups }, acl);
+  return new RulePolicy({ rules: [...rules, ...sound], groups }, acl);
 }

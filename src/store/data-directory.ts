@@ -4,26 +4,26 @@ import { join } from 'node:path';
 import type { ClassicLevel } from 'classic-level';
 import { sync } from '../host/durable-files.ts';
 import { loadLevel } from './addon.ts';
+import { createCommitMarker } from './commit-marker.ts';
 import type { Engine } from './engine.ts';
 import { checkFormatFile, writeFormatFile } from './format.ts';
 import { inspect } from './inspection.ts';
 import { LevelEngine } from './level-engine.ts';
 import { holdLock, inUse, refuseIfOpen } from './lock.ts';
 import { isDiskFull } from './store-error.ts';
-import { createWitness } from './witness.ts';
 
 const STORE = 'store';
 /** A database under construction. Until it is renamed, it can safely be deleted. */
 const UNFINISHED = 'store.new-';
 /** A finished database that is about to replace the store. */
-const SUCCESSOR = 'store.next';
+const REPLACEMENT = 'store.next';
 /** Locked during a repair or restore, since the store's own lock is replaced with its directory. */
 const GUARD = 'store.lock';
 
 /** Where the store's files are, even if a power cut came as they were being replaced. */
 export function storePath(directory: string): string {
-  const successor = join(directory, SUCCESSOR);
-  return existsSync(successor) ? successor : join(directory, STORE);
+  const replacement = join(directory, REPLACEMENT);
+  return existsSync(replacement) ? replacement : join(directory, STORE);
 }
 
 /**
@@ -67,7 +67,7 @@ export async function exclusively<Result>(
   try {
     await refuseIfOpen(Level, join(directory, STORE));
     await removeUnfinished(directory);
-    await promoteSuccessor(directory);
+    await promoteReplacement(directory);
     return await work();
   } finally {
     await release();
@@ -82,8 +82,8 @@ export async function replaceStore<Result>(
   directory: string,
   fill: (path: string) => Promise<Result>,
 ): Promise<Result> {
-  const result = await buildAs(directory, SUCCESSOR, fill);
-  await promoteSuccessor(directory);
+  const result = await buildAs(directory, REPLACEMENT, fill);
+  await promoteReplacement(directory);
   return result;
 }
 
@@ -120,7 +120,7 @@ async function buildAs<Result>(
   const unfinished = await mkdtemp(join(directory, UNFINISHED));
   try {
     await writeFormatFile(unfinished);
-    await createWitness(unfinished);
+    await createCommitMarker(unfinished);
     const result = await fill(unfinished);
     await sync(unfinished);
     await rename(unfinished, join(directory, name));
@@ -131,11 +131,11 @@ async function buildAs<Result>(
   }
 }
 
-async function promoteSuccessor(directory: string): Promise<void> {
-  const [successor, path] = [join(directory, SUCCESSOR), join(directory, STORE)];
-  if (!existsSync(successor)) return;
+async function promoteReplacement(directory: string): Promise<void> {
+  const [replacement, path] = [join(directory, REPLACEMENT), join(directory, STORE)];
+  if (!existsSync(replacement)) return;
   await rm(path, { recursive: true, force: true });
-  await rename(successor, path);
+  await rename(replacement, path);
   await sync(directory);
 }
 

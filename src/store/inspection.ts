@@ -1,5 +1,6 @@
 /** Checks a store's files without LevelDB, which hides some damage and then deletes the evidence. */
 
+import { COMMIT_KEY, commitNumberIn, MARKER_FILE } from './commit-marker.ts';
 import { unlessMalformed } from './files/byte-reader.ts';
 import { type Entry, withoutTrailer } from './files/entry.ts';
 import { readLog } from './files/log-file.ts';
@@ -11,7 +12,6 @@ import { TableFile } from './files/table-file.ts';
 import { readBatch } from './files/write-batch.ts';
 import { checkFormatFile, FORMAT_FILE } from './format.ts';
 import { StoreDamagedError } from './store-error.ts';
-import { COMMIT_KEY, commitNumberIn, WITNESS_FILE } from './witness.ts';
 
 /** The keys under these prefixes grow without limit, so a start does not read them. */
 const BULK_PREFIXES = ['m/', 'retained/'];
@@ -81,7 +81,7 @@ export function checkListing(snapshot: Snapshot, formatIntact: boolean): Listing
     findings.push({ file, problem });
   };
   if (!formatIntact) note(FORMAT_FILE);
-  if (snapshot.witness === undefined) note(WITNESS_FILE);
+  if (snapshot.marker === undefined) note(MARKER_FILE);
 
   const { manifestName } = snapshot;
   const manifest = snapshot.manifest && readManifest(snapshot.manifest);
@@ -110,7 +110,7 @@ export function checkListing(snapshot: Snapshot, formatIntact: boolean): Listing
 }
 
 export function readLogs(
-  { logs, witness }: Snapshot,
+  { logs, marker }: Snapshot,
   manifest: Manifest | undefined,
   tables: readonly Source[],
 ): LogReading {
@@ -139,7 +139,7 @@ export function readLogs(
       for (const entry of batch) entries.push(entry);
     }
   }
-  reach(witness?.commit ?? 0);
+  reach(marker?.commit ?? 0);
   return { entries, lastCommit, findings };
 }
 

@@ -1,12 +1,12 @@
 import { statfsSync } from 'node:fs';
 import type { BatchOperation, ClassicLevel } from 'classic-level';
+import { COMMIT_KEY, CommitMarker } from './commit-marker.ts';
 import type { Change, Engine, Range, Row, Space } from './engine.ts';
 import type { ListedTable } from './files/manifest.ts';
+import { LazyTableCheck } from './lazy-table-check.ts';
 import { inUse, isLocked } from './lock.ts';
 import { isIntact } from './record.ts';
 import { StoreDamagedError } from './store-error.ts';
-import { TableWatch } from './table-watch.ts';
-import { COMMIT_KEY, Witness } from './witness.ts';
 
 type Database = ClassicLevel<string, Buffer>;
 
@@ -30,14 +30,14 @@ const TUNING = {
 
 /** An {@link Engine} on one LevelDB directory. */
 export class LevelEngine implements Engine {
-  private readonly witness: Witness;
+  private readonly marker: CommitMarker;
   private readonly reads = new Set<Promise<unknown>>();
 
   private constructor(
     private readonly db: Database,
-    private readonly watch: TableWatch,
+    private readonly tableCheck: LazyTableCheck,
   ) {
-    this.witness = new Witness(db.location, (key) => this.get(key));
+    this.marker = new CommitMarker(db.location, (key) => this.get(key));
   }
 
   /**
@@ -57,7 +57,7 @@ export class LevelEngine implements Engine {
     });
     try {
       await db.open();
-      return new LevelEngine(db, new TableWatch(path, unchecked));
+      return new LevelEngine(db, new LazyTableCheck(path, unchecked));
     } catch (error) {
       await db.close();
       throw isLocked(error) ? inUse(path) : error;
@@ -65,13 +65,13 @@ export class LevelEngine implements Engine {
   }
 
   get(key: string): Buffer | undefined {
-    this.watch.check(key, key);
+    this.tableCheck.check(key, key);
     return this.db.getSync(key);
   }
 
   async read({ from, to }: Range): Promise<Row[]> {
     const rows = await this.firstRows({ gte: from, lt: to }, READ_ROWS);
-    this.watch.check(from, rows.at(-1)?.[0] ?? to);
+    this.tableCheck.check(from, rows.at(-1)?.[0] ?? to);
     if (rows.length === 0) await this.checkRowAfter(from);
     return rows;
   }
@@ -81,9 +81,9 @@ export class LevelEngine implements Engine {
     const operations = changes.map(([key, value]): BatchOperation<Database, string, Buffer> => {
       return value === undefined ? { type: 'del', key } : { type: 'put', key, value };
     });
-    operations.push({ type: 'put', key: COMMIT_KEY, value: this.witness.nextNumber() });
+    operations.push({ type: 'put', key: COMMIT_KEY, value: this.marker.nextNumber() });
     await this.db.batch(operations, { sync: true });
-    this.witness.synced(changes);
+    this.marker.synced(changes);
   }
 
   /**
@@ -104,7 +104,7 @@ export class LevelEngine implements Engine {
 
   async close(): Promise<void> {
     await this.db.close();
-    this.witness.close();
+    this.marker.close();
   }
 
   /** A mangled key that sorts beyond a range would make the rest of that range seem empty. */

@@ -5,23 +5,23 @@
 
 import { join } from 'node:path';
 import { linkOrCopy, writeSynced } from '../host/durable-files.ts';
+import { COMMIT_KEY } from './commit-marker.ts';
 import type { Change, Engine } from './engine.ts';
 import { writeManifest } from './files/manifest.ts';
 import type { Source } from './files/merge.ts';
 import { CURRENT_FILE } from './files/snapshot.ts';
-import type { Progress, Survey, SurveyedTable } from './survey.ts';
-import { COMMIT_KEY } from './witness.ts';
+import type { Progress, Scrub, ScrubbedTable } from './scrub.ts';
 
 /** Deepest first, since deeper levels hold more before LevelDB wants to compact them. */
 const LEVELS = [6, 5, 4, 3, 2, 1];
 const BATCH_BYTES = 512 * 1024;
 
 /** The tables that a new database can take as they are, and the level of each. */
-export type Placement = ReadonlyMap<SurveyedTable, number>;
+export type Placement = ReadonlyMap<ScrubbedTable, number>;
 
 /** The tables of a level may not overlap. A table that fits on no level is copied key by key. */
-export function placeTables({ tables }: Survey): Placement {
-  const placement = new Map<SurveyedTable, number>();
+export function placeTables({ tables }: Scrub): Placement {
+  const placement = new Map<ScrubbedTable, number>();
   const ends = new Map<number, Buffer>();
   const intact = tables.filter((table) => table.intact);
   for (const table of intact.sort((a, b) => a.largest.compare(b.largest))) {
@@ -34,15 +34,11 @@ export function placeTables({ tables }: Survey): Placement {
 }
 
 /** Makes the empty directory `path` a database of the placed tables, by linking to them. */
-export async function linkTables(
-  survey: Survey,
-  placement: Placement,
-  path: string,
-): Promise<void> {
+export async function linkTables(scrub: Scrub, placement: Placement, path: string): Promise<void> {
   let lastNumber = 0;
   let lastSequence = 0;
   for (const table of placement.keys()) {
-    await linkOrCopy(join(survey.path, table.file.name), join(path, table.file.name));
+    await linkOrCopy(join(scrub.path, table.file.name), join(path, table.file.name));
     lastNumber = Math.max(lastNumber, table.number);
     lastSequence = Math.max(lastSequence, table.lastSequence);
   }
@@ -60,9 +56,9 @@ export async function linkTables(
  * The changes to apply on top of the linked tables: each key that is in a log or an unplaced table,
  * and each key that is in several tables, whose levels no longer show which version is newest.
  */
-export function* corrections(survey: Survey, placement: Placement): Generator<Change> {
+export function* corrections(scrub: Scrub, placement: Placement): Generator<Change> {
   const placed = new Set<Source>(placement.keys());
-  for (const { key, value, sources } of survey.entries()) {
+  for (const { key, value, sources } of scrub.entries()) {
     const linked = sources.filter((source) => placed.has(source)).length;
     const needed = linked === 0 ? value !== undefined : sources.length > 1;
     if (needed) yield [key.toString(), value];

@@ -9,7 +9,7 @@ import { Reclaimer } from './reclaimer.ts';
 import { decodeRecord, isIntact } from './record.ts';
 import { StoreDamagedError, StoreStoppedError } from './store-error.ts';
 import { SupervisedClock } from './supervised-clock.ts';
-import { type Participant, Writer } from './writer.ts';
+import { type Flushable, Writer } from './writer.ts';
 
 export const IDENTITY_KEY = 'identity';
 const ID_BYTES = 8;
@@ -130,11 +130,11 @@ export class Store {
     this.writer.put(key, undefined);
   }
 
-  stage(participant: Participant, delayMs: number, bytes?: number): void {
-    this.writer.stage(participant, delayMs, bytes);
+  stage(flushable: Flushable, delayMs: number, bytes?: number): void {
+    this.writer.stage(flushable, delayMs, bytes);
   }
 
-  addCommitHook(hook: Participant): void {
+  addCommitHook(hook: Flushable): void {
     this.writer.addCommitHook(hook);
   }
 

@@ -3,7 +3,7 @@ import type { Change, Engine } from './engine.ts';
 import { encodeRecord } from './record.ts';
 
 /** State that changes in memory many times between commits, and is written once per commit. */
-export interface Participant {
+export interface Flushable {
   /** Called as a commit is gathered, to `put` and `delete` the changed records. */
   flush(): void;
   /** Called once that commit is on disk. */
@@ -11,7 +11,7 @@ export interface Participant {
 }
 
 /** How long a change that nobody is waiting for may wait to share a commit. */
-export const UNHURRIED_MS = 500;
+export const LAZY_COMMIT_MS = 500;
 
 /** Producers are held back when this much is waiting for a commit. */
 const CONGESTED_BYTES = 1024 * 1024;
@@ -24,8 +24,8 @@ const CONGESTED_BYTES = 1024 * 1024;
 export class Writer {
   private staged = new Map<string, unknown>();
   private inFlight: Map<string, unknown> | undefined;
-  private participants = new Set<Participant>();
-  private readonly commitHooks: Participant[] = [];
+  private flushables = new Set<Flushable>();
+  private readonly commitHooks: Flushable[] = [];
   private waitingForNext: (() => void)[] = [];
   private waitingForInFlight: (() => void)[] = [];
   private readonly holders = new Set<object>();
@@ -67,7 +67,7 @@ export class Writer {
   }
 
   /** Stages a record, or with `undefined` its removal. The value must not change afterwards. */
-  put(key: string, value: unknown, delayMs = UNHURRIED_MS): void {
+  put(key: string, value: unknown, delayMs = LAZY_COMMIT_MS): void {
     this.staged.set(key, value);
     if (!this.gathering) this.commitWithin(delayMs);
   }
@@ -79,14 +79,14 @@ export class Writer {
   }
 
   /** Has `flushable` flushed by a commit that starts within `delayMs`. */
-  stage(participant: Participant, delayMs: number, bytes = 0): void {
-    this.participants.add(participant);
+  stage(flushable: Flushable, delayMs: number, bytes = 0): void {
+    this.flushables.add(flushable);
     this.stagedBytes += bytes;
     this.commitWithin(this.congested ? 0 : delayMs);
   }
 
   /** Has `hook` flushed by every commit. A hook never causes a commit. */
-  addCommitHook(hook: Participant): void {
+  addCommitHook(hook: Flushable): void {
     this.commitHooks.push(hook);
   }
 
@@ -112,7 +112,7 @@ export class Writer {
   }
 
   private get hasChanges(): boolean {
-    return this.gathering || this.staged.size > 0 || this.participants.size > 0;
+    return this.gathering || this.staged.size > 0 || this.flushables.size > 0;
   }
 
   private commitWithin(delayMs: number): void {
@@ -130,10 +130,10 @@ export class Writer {
     this.overdue = this.inFlight !== undefined || this.holders.size > 0;
     if (this.overdue) return;
 
-    const participants = this.participants;
-    this.participants = new Set();
+    const flushables = this.flushables;
+    this.flushables = new Set();
     this.gathering = true;
-    for (const participant of participants) participant.flush();
+    for (const flushable of flushables) flushable.flush();
     if (this.staged.size > 0) for (const hook of this.commitHooks) hook.flush();
     this.gathering = false;
 
@@ -151,13 +151,13 @@ export class Writer {
       if (changes.length > 0) await this.engine.write(changes);
     };
     write()
-      .then(() => this.release(participants))
+      .then(() => this.release(flushables))
       .catch(this.onFailure);
   }
 
-  private release(participants: Set<Participant>): void {
+  private release(flushables: Set<Flushable>): void {
     if (this.stopped) return;
-    for (const participant of participants) participant.committed?.();
+    for (const flushable of flushables) flushable.committed?.();
     // The write still counts as in flight, so a task that adds a task puts it at the end.
     for (const task of this.waitingForInFlight) task();
     this.waitingForInFlight = [];

@@ -24,7 +24,7 @@ export const HARMS = {
   missing: (path) => rmSync(path),
   flipped(path, where) {
     const bytes = readFileSync(path);
-    // The rest of the witness is padding.
+    // The rest of the commit marker is padding.
     const length = path.endsWith('WITNESS') ? bytes.readUInt16BE() : bytes.length;
     const bit = Math.floor(length * 8 * where);
     bytes[bit >> 3] ^= 1 << (bit & 7);

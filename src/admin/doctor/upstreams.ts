@@ -12,7 +12,7 @@ import { LoginRefused, LOGINS } from './logins.ts';
 const CREDENTIALS = "Check this broker's name, user, password and certificate with the upstream.";
 const ADDRESS = "Check the URL's scheme and port, and the files that the upstream's settings name.";
 
-interface Visit {
+interface EndpointCheck {
   /** This broker's name. */
   readonly name: string;
   readonly settings: UpstreamSettings;
@@ -21,14 +21,14 @@ interface Visit {
 }
 
 /** Dials one address of an upstream. Only for a broker that is not running. */
-export async function checkEndpoint(visit: Visit): Promise<Finding[]> {
-  const { settings, endpoint } = visit;
+export async function checkEndpoint(target: EndpointCheck): Promise<Finding[]> {
+  const { settings, endpoint } = target;
   const check = `upstream ${settings.name}`;
   try {
-    const findings = await logIn(visit, settings.mqtt.version ?? 5).catch((error: unknown) => {
+    const findings = await logIn(target, settings.mqtt.version ?? 5).catch((error: unknown) => {
       const mayBeOlder = endpoint.protocol === 'mqtt' && settings.mqtt.version === undefined;
       if (!mayBeOlder || error instanceof LoginRefused) throw error;
-      return logIn(visit, 4);
+      return logIn(target, 4);
     });
     const steps = endpoint.tls ? 'was reached, is trusted' : 'was reached';
     return [ok(check, `${endpoint.url} ${steps} and lets this broker in`), ...findings];
@@ -42,8 +42,8 @@ export async function checkEndpoint(visit: Visit): Promise<Finding[]> {
 }
 
 /** Resolves to the findings about the upstream's certificate. */
-async function logIn(visit: Visit, mqttVersion: 4 | 5): Promise<Finding[]> {
-  const { name, settings, endpoint, timeoutMs } = visit;
+async function logIn(target: EndpointCheck, mqttVersion: 4 | 5): Promise<Finding[]> {
+  const { name, settings, endpoint, timeoutMs } = target;
   const credentials = credentialsFor(endpoint, settings);
   const dialling = new AbortController();
   const connecting = networkTransport.connect(endpoint, settings.tls, dialling.signal);

@@ -2,14 +2,14 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Broker } from '../../broker/broker.ts';
 import { writeSynced } from '../../host/durable-files.ts';
-import type { Patient } from '../../host/watchdog.ts';
+import type { HealthCheck } from '../../host/watchdog.ts';
 import type { Manager } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 
 const PROBE_FILE = 'probe';
 
 /** The watchdog's health check of a broker. It also works before the broker has started. */
-export class BrokerHealth implements Patient {
+export class BrokerHealth implements HealthCheck {
   broker: Broker | undefined;
 
   constructor(private readonly findDataDirectory: () => string) {}

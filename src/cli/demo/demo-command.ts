@@ -6,13 +6,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatCount } from '../../admin/text-table.ts';
 import { ChildBroker } from './child-broker.ts';
 import { Collector, Sensor } from './clients.ts';
-import { type Site, stay } from './keep-running.ts';
+import { type Site, keepRunning } from './keep-running.ts';
 import { Uplink } from './uplink.ts';
 
 const SENSORS = 10;
 const PUBLISH_EVERY_MS = 5;
 const STAGE_MS = 1500;
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 const ANY_PORT = '127.0.0.1:0';
 
 function say(line: string): void {
@@ -30,7 +30,7 @@ export async function demoCommand(flags: { stay?: boolean }): Promise<void> {
   const demo = new Demo(directory, flags.stay ? ANY_PORT : 'off', interruption.signal);
   try {
     const site = await demo.run();
-    if (flags.stay) await stay(site, say, interruption.signal);
+    if (flags.stay) await keepRunning(site, say, interruption.signal);
   } finally {
     await demo.cleanUp();
     await rm(directory, { recursive: true, force: true });
@@ -132,7 +132,7 @@ class Demo {
 
   /** Waits for `condition`. A timeout is not an error here: the final counts show what went wrong. */
   private async until(condition: () => boolean | Promise<boolean>): Promise<void> {
-    const end = performance.now() + PATIENCE_MS;
+    const end = performance.now() + TIMEOUT_MS;
     while (!(await condition()) && performance.now() < end) {
       await sleep(50, undefined, { signal: this.signal });
     }

@@ -37,7 +37,7 @@ export interface Site {
 }
 
 /** Keeps the site at work, with a link that comes and goes, until `signal` ends it. */
-export async function stay(
+export async function keepRunning(
   site: Site,
   say: (line: string) => void,
   signal: AbortSignal,

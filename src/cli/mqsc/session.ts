@@ -30,7 +30,7 @@ export async function mqscCommand(file: string | undefined, flags: Flags): Promi
   }
   carryOnWhenOutputFails();
   const session = new Session(findDataDirectory(flags, process.env), remote);
-  if (file === undefined && process.stdin.isTTY) await converse(session);
+  if (file === undefined && process.stdin.isTTY) await runInteractively(session);
   else await session.run(statementsOf(await readScript(file)));
 
   const { totals } = session;
@@ -73,7 +73,7 @@ class Session {
   }
 }
 
-async function converse(session: Session): Promise<void> {
+async function runInteractively(session: Session): Promise<void> {
   const reader = new ScriptReader();
   const name = session.remote?.queueManager ?? 'mqsc';
   const terminal = createInterface({ input: process.stdin, output: process.stdout });

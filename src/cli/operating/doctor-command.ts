@@ -107,10 +107,10 @@ async function examineStopped(
   timeoutMs: number,
 ): Promise<Finding[]> {
   const ports = await Promise.all(listeners.map((listener) => checkPort(listener, timeoutMs)));
-  const visits = upstreams.flatMap((settings) => {
+  const targets = upstreams.flatMap((settings) => {
     return settings.endpoints.map((endpoint) => ({ name, settings, endpoint, timeoutMs }));
   });
-  const links = await Promise.all(visits.map(checkEndpoint));
+  const links = await Promise.all(targets.map(checkEndpoint));
   return [
     ...ports,
     ...checkCertificates([...listeners, ...upstreams], Date.now()),

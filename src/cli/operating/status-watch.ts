@@ -6,7 +6,7 @@ import { describeError } from '../../host/errors.ts';
 import type { Flags } from '../flags.ts';
 
 const INTERVAL_MS = 1000;
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 
 const HOME = '\x1b[H';
 const ERASE_LINE = '\x1b[2K';
@@ -23,7 +23,7 @@ export async function watchStatus(flags: Flags): Promise<never> {
   process.once('SIGINT', () => process.stdout.write('\n', () => process.exit(0)));
 
   for (;;) {
-    const silence = setTimeout(() => show('The broker is not answering.'), PATIENCE_MS);
+    const silence = setTimeout(() => show('The broker is not answering.'), TIMEOUT_MS);
     try {
       const { ok, text, data } = await askBroker(directory, { command: 'status' });
       if (!ok) throw new Error(text);

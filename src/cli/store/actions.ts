@@ -10,8 +10,8 @@ import { printable } from '../../message/printable.ts';
 import { backUp, restore } from '../../recovery/backup.ts';
 import { exportMessages } from '../../recovery/export.ts';
 import { repair, verify } from '../../recovery/repair.ts';
+import type { RecoveryJob } from '../../recovery/replacement.ts';
 import { type DamageReport, describeLoss } from '../../recovery/report.ts';
-import type { Job } from '../../recovery/successor.ts';
 import type { Flags } from '../flags.ts';
 import { UsageError } from '../usage-error.ts';
 
@@ -64,7 +64,7 @@ export async function exportCommand(flags: Flags): Promise<void> {
   process.stderr.write(`Exported ${formatCount(messages)} messages.\n`);
 }
 
-function jobFor(flags: Flags): Job {
+function jobFor(flags: Flags): RecoveryJob {
   let shownAt = performance.now();
   return {
     directory: findDataDirectory(flags, process.env),
@@ -78,7 +78,7 @@ function jobFor(flags: Flags): Job {
   };
 }
 
-async function writingJobFor(flags: Flags): Promise<Job> {
+async function writingJobFor(flags: Flags): Promise<RecoveryJob> {
   const job = jobFor(flags);
   const { directory } = job;
   if (await isRunning(directory)) {

@@ -1,7 +1,7 @@
 import type { Alarms } from '../accounts/alarms.ts';
 import type { Totals } from '../accounts/ledger.ts';
 import type { Tap } from '../accounts/tap.ts';
-import type { Handles } from '../getting/handles.ts';
+import type { OpenHandles } from '../getting/open-handles.ts';
 import type { Objects } from '../objects/objects.ts';
 import type { Registry } from '../objects/registry.ts';
 import type { Parts } from '../parts.ts';
@@ -44,7 +44,7 @@ export class Administration {
   readonly unrouted: Pick<Arrivals, 'replay'>;
   readonly dispatcher: Pick<Dispatcher, 'send' | 'prepareRetry' | 'prepareMove'>;
   readonly triggers: Pick<Triggers, 'consumersLeft'>;
-  readonly handles: Pick<Handles, 'wakeAll'>;
+  readonly handles: Pick<OpenHandles, 'wakeAll'>;
 
   constructor(private readonly parts: Parts) {
     this.objects = parts.objects;

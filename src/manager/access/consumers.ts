@@ -1,4 +1,4 @@
-import type { Handles } from '../getting/handles.ts';
+import type { OpenHandles } from '../getting/open-handles.ts';
 import { DynamicQueues } from '../objects/dynamic-queues.ts';
 import type { Parts } from '../parts.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
@@ -7,7 +7,7 @@ import type { Subscribers } from '../topics/subscribers.ts';
 
 /** How clients get messages: from queues that they open, and from their subscriptions. */
 export class Consumers {
-  readonly handles: Pick<Handles, 'open' | 'openOwn' | 'openCount' | 'inputCount'>;
+  readonly handles: Pick<OpenHandles, 'open' | 'openOwn' | 'openCount' | 'inputCount'>;
   readonly subscribers: Omit<Subscribers, 'load' | 'index'>;
   readonly retained: Pick<RetainedDelivery, 'sendTo'>;
   readonly dynamicQueues: DynamicQueues;

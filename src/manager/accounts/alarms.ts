@@ -41,7 +41,7 @@ export class Alarms {
   raise(key: string, text: string): void {
     if (this.raised.get(key)?.text === text) return;
     this.log.warn({ alarm: key, detail: text }, 'alarm');
-    if (this.raised.size >= MAX_ALARMS && !this.raised.has(key) && !this.makeWayFor(key)) return;
+    if (this.raised.size >= MAX_ALARMS && !this.raised.has(key) && !this.makeRoomFor(key)) return;
     const alarm = { text, raisedAt: this.host.clock.now() };
     this.raised.set(key, alarm);
     this.table.put(key, alarm);
@@ -55,7 +55,7 @@ export class Alarms {
     return size;
   }
 
-  private makeWayFor(key: string): boolean {
+  private makeRoomFor(key: string): boolean {
     if (ABOUT_A_PEER.test(key)) return false;
     const [oldest] = this.list()
       .filter((alarm) => ABOUT_A_PEER.test(alarm.key))

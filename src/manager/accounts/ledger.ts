@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import type { Timer } from '../../host/clock.ts';
 import type { Reason } from '../../message/reason.ts';
 import type { Store } from '../../store/store.ts';
-import type { Participant } from '../../store/writer.ts';
+import type { Flushable } from '../../store/writer.ts';
 
 /** Every way in which a received message can end without being delivered. */
 export type DropReason =
@@ -71,7 +71,7 @@ const SAVE_WITHIN_MS = 60_000;
  * The broker's accounts: received + copies = delivered + queued + dropped. The totals are written
  * in every commit, so they add up after a crash as well.
  */
-export class Ledger implements Participant {
+export class Ledger implements Flushable {
   readonly totals: Totals;
   private readonly others = new Map<string, Counts>();
   private saveTimer: Timer | undefined;

@@ -10,8 +10,8 @@ export const MAX_RECENT = 500;
 export const MAX_KEPT_BYTES = 4096;
 
 const LONGEST_TOPIC = 512;
-const SAMPLES_PER_TICK = 200;
-const COUNTED_PER_TICK = 10_000;
+const SAMPLES_PER_INTERVAL = 200;
+const COUNTED_PER_INTERVAL = 10_000;
 const LONGEST_STRIDE = 32;
 const RATE_HORIZON_MS = 10_000;
 /** When the table of topics is full, a topic that has been silent this long is removed. */
@@ -31,7 +31,7 @@ export interface TopicTraffic {
   last: Sample;
   /** The rate at the end of the last interval. */
   perSecond: number;
-  sinceTick: number;
+  inInterval: number;
   /** The message count with exponential decay, so that older messages weigh less. */
   fadingCount: number;
 }
@@ -49,11 +49,11 @@ export class Traffic {
   /** How many messages were on topics that did not fit in the table. */
   untracked = 0;
 
-  private samplesLeft = SAMPLES_PER_TICK;
-  private countsLeft = COUNTED_PER_TICK;
+  private samplesLeft = SAMPLES_PER_INTERVAL;
+  private countsLeft = COUNTED_PER_INTERVAL;
   private stride = 1;
   private passed = 0;
-  private tickedAt: number;
+  private intervalStartedAt: number;
   /** The time spent watching, with the same decay as the counts. */
   private fadingMs = 0;
 
@@ -61,7 +61,7 @@ export class Traffic {
     private readonly clock: Clock,
     private readonly random: Random,
   ) {
-    this.startedAt = this.tickedAt = clock.monotonic();
+    this.startedAt = this.intervalStartedAt = clock.monotonic();
   }
 
   add(message: Message): void {
@@ -73,22 +73,22 @@ export class Traffic {
     this.stride = this.countsLeft > 0 ? 1 : 1 + Math.floor(this.random.fraction() * LONGEST_STRIDE);
   }
 
-  tick(): void {
+  endInterval(): void {
     const now = this.clock.monotonic();
-    const elapsedMs = Math.max(1, now - this.tickedAt);
+    const elapsedMs = Math.max(1, now - this.intervalStartedAt);
     const fade = Math.exp(-elapsedMs / RATE_HORIZON_MS);
     const isFull = this.topics.size >= MAX_TOPICS;
-    this.tickedAt = now;
-    this.samplesLeft = SAMPLES_PER_TICK;
-    this.countsLeft = COUNTED_PER_TICK;
+    this.intervalStartedAt = now;
+    this.samplesLeft = SAMPLES_PER_INTERVAL;
+    this.countsLeft = COUNTED_PER_INTERVAL;
     this.stride = 1;
     this.passed = 0;
     this.fadingMs = this.fadingMs * fade + elapsedMs;
 
     for (const [topic, traffic] of this.topics) {
-      traffic.fadingCount = traffic.fadingCount * fade + traffic.sinceTick;
+      traffic.fadingCount = traffic.fadingCount * fade + traffic.inInterval;
       traffic.perSecond = (1000 * traffic.fadingCount) / this.fadingMs;
-      traffic.sinceTick = 0;
+      traffic.inInterval = 0;
       if (isFull && now - traffic.last.seenAt > FORGOTTEN_AFTER_MS) this.topics.delete(topic);
     }
   }
@@ -97,9 +97,9 @@ export class Traffic {
     const { topic } = message;
     const known = this.topics.get(topic);
     if (known !== undefined) {
-      if (known.sinceTick === 0 || this.samplesLeft > 0) known.last = this.sample(message);
+      if (known.inInterval === 0 || this.samplesLeft > 0) known.last = this.sample(message);
       known.count += weight;
-      known.sinceTick += weight;
+      known.inInterval += weight;
     } else if (this.topics.size >= MAX_TOPICS || topic.length > LONGEST_TOPIC) {
       this.untracked += weight;
     } else if (topic !== '') {
@@ -108,7 +108,7 @@ export class Traffic {
         count: weight,
         last,
         perSecond: 0,
-        sinceTick: weight,
+        inInterval: weight,
         fadingCount: 0,
       });
     }

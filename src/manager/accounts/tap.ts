@@ -26,8 +26,8 @@ export class Tap {
   }
 
   /** To be called about once a second. */
-  tick(): void {
+  endInterval(): void {
     if (this.clock.monotonic() - this.askedAt >= TAP_LINGER_MS) this.traffic = undefined;
-    this.traffic?.tick();
+    this.traffic?.endInterval();
   }
 }

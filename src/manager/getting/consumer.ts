@@ -5,17 +5,17 @@ import type { Queue } from '../queue/queue.ts';
 import type { Claim, Position } from '../queue/reading/claim.ts';
 import type { Cursor, ReadContext } from '../queue/reading/cursor.ts';
 import { GroupGap } from './group-gap.ts';
-import { beginsGroup, type Match, matchesAnything, successorOf } from './match.ts';
+import { beginsGroup, type Match, matchesAnything, nextInGroup } from './match.ts';
 import { comesAfter, type Found, Search } from './search.ts';
 import { chainFrom } from './segment-chain.ts';
 import { WholeSearch } from './whole-search.ts';
 
 /** A message that this consumer has claimed, and must remove, release or back out. */
-interface Got extends Found {
+interface Claimed extends Found {
   readonly claim: Claim;
 }
 
-interface Looking {
+interface WaitOptions {
   readonly match?: Match | undefined;
   /** Infinity waits for ever. */
   readonly waitMs?: number | undefined;
@@ -23,7 +23,7 @@ interface Looking {
   readonly signal?: AbortSignal | undefined;
 }
 
-interface GetOptions extends Looking {
+interface GetOptions extends WaitOptions {
   /** Delivers each group whole and in order, at the queue position of its first message. */
   readonly logicalOrder?: boolean | undefined;
   /** Skips a message until all of its segments, or all of its group, have arrived. */
@@ -32,7 +32,7 @@ interface GetOptions extends Looking {
   readonly at?: Position | undefined;
 }
 
-interface BrowseOptions extends Looking {
+interface BrowseOptions extends WaitOptions {
   readonly first?: boolean | undefined;
   /** Hides the message from everyone else, until this consumer browses on or unlocks it. */
   readonly lock?: boolean | undefined;
@@ -61,7 +61,7 @@ export class Consumer {
   private scanCursor: Cursor | undefined;
   private browseCursor: Cursor | undefined;
   private browsed: Position | undefined;
-  private locked: Got | undefined;
+  private locked: Claimed | undefined;
   private closed = false;
   private onWake: (() => void) | undefined;
 
@@ -76,19 +76,19 @@ export class Consumer {
   }
 
   /** @throws ReasonError */
-  async get(options: GetOptions = {}): Promise<Got | undefined> {
+  async get(options: GetOptions = {}): Promise<Claimed | undefined> {
     const find = async (): Promise<Found | undefined> => {
       const found = await this.findToGet(options);
       if (found === undefined && options.logicalOrder) await this.checkGroup();
       return found;
     };
-    const got = asGot(await this.waitFor(find, options).finally(() => this.wholes?.endGet()));
+    const got = asClaimed(await this.waitFor(find, options).finally(() => this.wholes?.endGet()));
     if (got === undefined) return undefined;
     this.checkClaimable(got.claim);
     if (options.logicalOrder) {
       // A group that is sent again under the same id does not inherit the earlier group's gap.
       if (this.groupPosition === undefined && got.backoutCount === 0) this.gap.forget();
-      this.groupPosition = successorOf(got.message);
+      this.groupPosition = nextInGroup(got.message);
       if (got.claim.stub !== undefined) this.own.add(got.claim.stub);
     }
     return got;
@@ -110,7 +110,7 @@ export class Consumer {
     const found = await this.waitFor(find, options);
     if (claim) this.checkClaimable(found?.claim);
     this.browsed = found?.position ?? this.browsed;
-    this.locked = asGot(found);
+    this.locked = asClaimed(found);
     if (this.closed) this.unlock();
     return found;
   }
@@ -138,7 +138,7 @@ export class Consumer {
   async segmentsAfter(
     first: Message,
     position: Position,
-    { had, ...looking }: Looking & { readonly had: number },
+    { had, ...waiting }: WaitOptions & { readonly had: number },
   ): Promise<Position[] | undefined> {
     const { index } = this.queue;
     if (index === undefined) return undefined;
@@ -146,7 +146,7 @@ export class Consumer {
       const { rest } = await chainFrom(first, position, index);
       return rest.length > had ? rest.slice(had) : undefined;
     };
-    return (await this.waitFor(find, looking)) ?? [];
+    return (await this.waitFor(find, waiting)) ?? [];
   }
 
   /** Notes that a grouped message has left the queue, in case this consumer would wait for it. */
@@ -245,7 +245,7 @@ export class Consumer {
 
   private async waitFor<Result>(
     find: () => Promise<Result | undefined>,
-    { waitMs = 0, signal }: Looking,
+    { waitMs = 0, signal }: WaitOptions,
   ): Promise<Result | undefined> {
     const { readers } = this.queue;
     const { clock } = this.context.store;
@@ -305,6 +305,6 @@ function beginsMessage({ headers }: Message): boolean {
   return (headers.segment?.offset ?? 0) === 0;
 }
 
-function asGot(found: Found | undefined): Got | undefined {
+function asClaimed(found: Found | undefined): Claimed | undefined {
   return found?.claim && { ...found, claim: found.claim };
 }

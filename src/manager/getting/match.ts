@@ -69,7 +69,7 @@ function following([sequence, offset, length, lastSegment, lastInGroup]: GroupIt
 }
 
 /** The item that follows `message` in logical order, or undefined at the end of its group. */
-export function successorOf(message: Message): Match | undefined {
+export function nextInGroup(message: Message): Match | undefined {
   const { groupId, groupSequence } = message.headers;
   if (groupId === undefined || groupSequence === undefined) return undefined;
   const next = following(groupItemOf(message));
@@ -79,7 +79,7 @@ export function successorOf(message: Message): Match | undefined {
 /** Whether all of the message's group, if it has one, is on the queue. */
 export async function isGroupWhole(message: Message, index: QueueIndex): Promise<boolean> {
   const { groupId } = message.headers;
-  const isAlone = successorOf(message) === undefined && beginsGroup(message);
+  const isAlone = nextInGroup(message) === undefined && beginsGroup(message);
   if (groupId === undefined || isAlone) return true;
 
   const items = new Map<string, GroupItem>();

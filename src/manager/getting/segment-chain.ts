@@ -3,7 +3,7 @@ import { type QueueIndex, terms } from '../queue/queue-index.ts';
 import { keyOf, type Position } from '../queue/reading/claim.ts';
 import { MAX_GROUP_ITEMS } from './match.ts';
 
-export interface Link extends Position {
+export interface ChainLink extends Position {
   readonly offset: number;
   /** The length of the segment's body. */
   readonly length: number;
@@ -12,7 +12,7 @@ export interface Link extends Position {
 
 /** The segments that follow a message's first, in order, as far as they go without a gap. */
 export interface Chain {
-  readonly rest: Link[];
+  readonly rest: ChainLink[];
   readonly isWhole: boolean;
 }
 
@@ -30,7 +30,7 @@ export async function chainFrom(
   const { groupId, groupSequence = 1, segment } = first.headers;
   if (groupId === undefined || segment?.last !== false) return { rest: [], isWhole: true };
 
-  let links: Link[] = [];
+  let links: ChainLink[] = [];
   for await (const [[sequence, offset, length, last], at] of index.groupItems(groupId)) {
     if (sequence !== groupSequence) continue;
     if (links.push({ ...at, offset, length, last }) > MAX_GROUP_ITEMS) {
@@ -42,7 +42,7 @@ export async function chainFrom(
   const start = links.find((link) => keyOf(link) === keyOf(position));
   if (start === undefined) return { rest: [], isWhole: false };
   const byOffset = new Map(arrivedWith(start, links).map((link) => [link.offset, link]));
-  const rest: Link[] = [];
+  const rest: ChainLink[] = [];
   for (let link = byOffset.get(start.offset + start.length); link !== undefined;) {
     rest.push(link);
     if (link.last) return { rest, isWhole: true };
@@ -54,7 +54,11 @@ export async function chainFrom(
 }
 
 /** The segments that share the message id of `first`, or all segments if none shares it. */
-async function sharingId(first: Message, links: Link[], index: QueueIndex): Promise<Link[]> {
+async function sharingId(
+  first: Message,
+  links: ChainLink[],
+  index: QueueIndex,
+): Promise<ChainLink[]> {
   const others = new Set(links.map(keyOf));
   const term = terms.messageId(Buffer.from(messageId(first), 'hex'));
   for await (const position of index.findAll(term)) others.delete(keyOf(position));
@@ -66,9 +70,9 @@ async function sharingId(first: Message, links: Link[], index: QueueIndex): Prom
  * The segments between `start` and the next first segment, with the best candidates last. Segments
  * can overtake their first segment, so the earliest first segment also owns those before it.
  */
-function arrivedWith(start: Link, links: readonly Link[]): Link[] {
+function arrivedWith(start: ChainLink, links: readonly ChainLink[]): ChainLink[] {
   const at = links.indexOf(start);
-  const begins = ({ offset }: Link): boolean => offset === 0;
+  const begins = ({ offset }: ChainLink): boolean => offset === 0;
   const before = links.slice(0, at);
   const after = links.slice(at + 1);
   const end = after.findIndex(begins);

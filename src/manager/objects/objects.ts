@@ -1,6 +1,6 @@
 import { ReasonError } from '../../message/reason.ts';
 import { type CoreParts } from '../core-parts.ts';
-import type { Handles } from '../getting/handles.ts';
+import type { OpenHandles } from '../getting/open-handles.ts';
 import { COMMAND_QUEUE, INITIATION_QUEUE } from '../queue/names.ts';
 import type { ChosenLimits, ManagerSettings } from '../settings.ts';
 import type { AdministrativeSubscriptions } from './administrative-subscriptions.ts';
@@ -18,7 +18,7 @@ const MAX_QUEUE_OBJECTS = 10_000;
 
 interface Parts extends CoreParts {
   readonly administrative: AdministrativeSubscriptions;
-  readonly handles: Pick<Handles, 'openCount'>;
+  readonly handles: Pick<OpenHandles, 'openCount'>;
 }
 
 /** Defines, alters and deletes objects, and applies each change to the queues and subscriptions. */

@@ -15,7 +15,7 @@ export function nameForRules({ queue, queueManager }: QueueAddress, resolver: Re
  * Removes from a client's or peer's headers the fields that only this broker may set. A dead letter
  * is retried with the rights of its `putBy`, so that field is overwritten with the real producer.
  */
-export function vouchedFor(headers: Headers, { identity }: Producer): Headers {
+export function sanitiseHeaders(headers: Headers, { identity }: Producer): Headers {
   const { deadLetter, delay, subscriptionIds } = headers;
   if ((deadLetter ?? delay ?? subscriptionIds) === undefined) return headers;
   return withHeaders(headers, {

@@ -3,12 +3,12 @@ import { MAX_HOPS } from '../../message/packing.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import { matchFilter } from '../../message/topic.ts';
 import { type CoreParts } from '../core-parts.ts';
-import { Tally } from '../queue/limits/tally.ts';
+import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { UNROUTED_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Events } from '../reactions/events.ts';
-import { vouchedFor } from './addressing.ts';
+import { sanitiseHeaders } from './addressing.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { Plan, type Producer } from './plan.ts';
 import type { Puts } from './puts.ts';
@@ -32,7 +32,7 @@ interface ReplayResult {
 }
 
 /** Refusals that stop a replay: later messages would be refused too, or would get out of order. */
-const PASSING: readonly Reason[] = [
+const TRANSIENT_REASONS: readonly Reason[] = [
   'Q_FULL',
   'Q_SPACE_NOT_AVAILABLE',
   'PUT_INHIBITED',
@@ -54,13 +54,13 @@ export class Arrivals {
   /** Takes in a message. Returns an error if no queue has room, and the sender must then keep it. */
   accept(received: Message, producer: Producer): ReasonError | undefined {
     const { router, ledger, dispatcher, events } = this.parts;
-    const headers = vouchedFor(received.headers, producer);
+    const headers = sanitiseHeaders(received.headers, producer);
     const message = headers === received.headers ? received : { ...received, headers };
     const plan = this.plan(message, producer);
 
-    const tally = Tally.forCopies(plan.copies.length);
+    const pending = PendingLoad.forCopies(plan.copies.length);
     for (const copy of plan.copies) {
-      const refusal = router.refusalOf(copy, tally);
+      const refusal = router.refusalOf(copy, pending);
       if (refusal === undefined) continue;
       if (!copy.queue.durable && refusal.reason === 'Q_FULL') {
         plan.overflow(copy);
@@ -75,7 +75,7 @@ export class Arrivals {
       const deadLetter = isForQueue
         ? dispatcher.addDeadLetter(plan, message, refusal, undefined)
         : dispatcher.addDeadLetter(plan, copy.message, refusal, { queue: copy.queue.name }, {});
-      if (deadLetter !== undefined && router.refusalOf(deadLetter, tally)) return refusal;
+      if (deadLetter !== undefined && router.refusalOf(deadLetter, pending)) return refusal;
     }
     ledger.received();
     this.parts.tap.see(message);
@@ -113,7 +113,7 @@ export class Arrivals {
         router.carryOut(plan);
       } catch (error) {
         if (!(error instanceof ReasonError)) throw error;
-        if (PASSING.includes(error.reason)) {
+        if (TRANSIENT_REASONS.includes(error.reason)) {
           stoppedBy = error.message;
           return 'stop';
         }

@@ -4,7 +4,7 @@ import type { Draft, Message, QoS } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { type CoreParts } from '../core-parts.ts';
 import { COMMAND_QUEUE, DELAY_QUEUE } from '../queue/names.ts';
-import { vouchedFor } from './addressing.ts';
+import { sanitiseHeaders } from './addressing.ts';
 import { Plan, type Producer } from './plan.ts';
 import type { Router } from './router.ts';
 
@@ -101,7 +101,7 @@ export class Puts {
   private stamp(draft: Draft, producer: Producer): Message {
     const { timeline, addressing } = this.parts;
     checkDraft(draft);
-    const headers = vouchedFor(draft.headers ?? NO_HEADERS, producer);
+    const headers = sanitiseHeaders(draft.headers ?? NO_HEADERS, producer);
     const { userId, replyTo, destination } = headers;
     const saysWho = draft.topic === '' || userId !== undefined;
     if (!saysWho && (replyTo ?? destination) === undefined) {

@@ -3,7 +3,7 @@ import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
 import { countLevels, topicProblem } from '../../message/topic.ts';
 import { type CoreParts } from '../core-parts.ts';
-import { Tally } from '../queue/limits/tally.ts';
+import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { type Queue, SPILL_BYTES } from '../queue/queue.ts';
 import { type Copy, Plan, type Producer } from './plan.ts';
 
@@ -92,7 +92,7 @@ export class Router {
    * together.
    * @throws ReasonError
    */
-  admit(plan: Plan, earlier = Tally.forCopies(plan.copies.length)): void {
+  admit(plan: Plan, earlier = PendingLoad.forCopies(plan.copies.length)): void {
     for (const copy of plan.copies) {
       const refusal = this.refusalOf(copy, earlier);
       if (refusal === undefined) continue;
@@ -103,14 +103,14 @@ export class Router {
     }
   }
 
-  refusalOf({ queue, message }: Copy, earlier?: Tally): ReasonError | undefined {
+  refusalOf({ queue, message }: Copy, earlier?: PendingLoad): ReasonError | undefined {
     return this.parts.backlog.capacity.refusal(queue, sizeOf(message), earlier);
   }
 
   /** Why the copies do not all fit together, or undefined if they do. */
   refusalOfAll(
     { copies }: Plan,
-    earlier = Tally.forCopies(copies.length),
+    earlier = PendingLoad.forCopies(copies.length),
   ): ReasonError | undefined {
     return copies.map((copy) => this.refusalOf(copy, earlier)).find(Boolean);
   }
@@ -118,7 +118,7 @@ export class Router {
   /** {@link refusalOfAll}, for a message that is on a queue here already. */
   refusalOfMove(plan: Plan): ReasonError | undefined {
     const { message } = plan.copies[0] ?? plan;
-    return this.refusalOfAll(plan, Tally.forMove(sizeOf(message)));
+    return this.refusalOfAll(plan, PendingLoad.forMove(sizeOf(message)));
   }
 
   /** Puts the copies. The caller has accounted for the message itself, as received or moved. */

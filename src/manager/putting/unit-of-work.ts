@@ -2,7 +2,7 @@ import type { Draft, Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
 import { type CoreParts } from '../core-parts.ts';
-import { Tally } from '../queue/limits/tally.ts';
+import { PendingLoad } from '../queue/limits/pending-load.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Plan, Producer } from './plan.ts';
 import type { PutDraft, Puts, Submission, Target } from './puts.ts';
@@ -58,9 +58,9 @@ export class UnitOfWork {
     const { router, ledger, store } = this.parts;
     let plans: Plan[];
     try {
-      const tally = Tally.forUnit(this.gets);
+      const pending = PendingLoad.forUnit(this.gets);
       plans = this.puts.map((put) => put.plan());
-      for (const plan of plans) router.admit(plan, tally);
+      for (const plan of plans) router.admit(plan, pending);
     } catch (error) {
       if (error instanceof ReasonError) ledger.refused(error.reason);
       beforeBackout?.();

@@ -1,7 +1,7 @@
 import type { Message } from '../../message/message.ts';
 import { reportStub } from '../../message/report.ts';
 import { sizeOf } from '../../message/size.ts';
-import { type Participant, UNHURRIED_MS } from '../../store/writer.ts';
+import { type Flushable, LAZY_COMMIT_MS } from '../../store/writer.ts';
 import {
   type Counts,
   type DropReason,
@@ -10,7 +10,7 @@ import {
   type Outcome,
 } from '../accounts/ledger.ts';
 import { Backouts } from './backouts.ts';
-import { type Load } from './limits/tally.ts';
+import { type Load } from './limits/pending-load.ts';
 import { QueueIndex } from './queue-index.ts';
 import { type QueueDefinition, type QueueState, queueStateKey } from './queue-state.ts';
 import type { Claim, Position } from './reading/claim.ts';
@@ -60,7 +60,7 @@ function hasPiledUp(lane: Lane): boolean {
  * Messages in ten priorities, on disk. Sessions, durable subscriptions and upstreams' backlogs all
  * use this class. A queue's memory use depends on its number of readers, never on its depth.
  */
-export class Queue implements LaneOwner, Participant {
+export class Queue implements LaneOwner, Flushable {
   readonly name: string;
   /** Whether this is a local queue object, which can be defined, opened and searched by id. */
   readonly isObject: boolean;
@@ -135,7 +135,7 @@ export class Queue implements LaneOwner, Participant {
     increase(this.counts, 'put');
 
     if (this.durable) {
-      store.stage(this, this.readers.anyListening ? 0 : UNHURRIED_MS, bytes);
+      store.stage(this, this.readers.anyListening ? 0 : LAZY_COMMIT_MS, bytes);
     } else {
       this.readers.announce();
       if (this.needsDisk) store.stage(this, 0, bytes);
@@ -180,7 +180,7 @@ export class Queue implements LaneOwner, Participant {
     if (outcome === 'damaged') this.tidyIndex();
     if (this.durable || segment?.onDisk) {
       const piledUp = this.lanes.some(hasPiledUp);
-      const delayMs = this.usage === 'transmission' ? FORWARDED_MS : UNHURRIED_MS;
+      const delayMs = this.usage === 'transmission' ? FORWARDED_MS : LAZY_COMMIT_MS;
       context.store.stage(this, piledUp ? 0 : delayMs);
     }
     this.readers.moved();
@@ -207,7 +207,7 @@ export class Queue implements LaneOwner, Participant {
     if (this.deleted) return;
     const { store, watcher } = this.context;
     const count = (this.backouts ??= new Backouts(store, this, 0)).increase(claim);
-    if (this.durable) store.stage(this, UNHURRIED_MS);
+    if (this.durable) store.stage(this, LAZY_COMMIT_MS);
     watcher?.backedOut(this, claim, count);
   }
 

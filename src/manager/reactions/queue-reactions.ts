@@ -1,30 +1,30 @@
 import type { Message } from '../../message/message.ts';
 import type { Outcome } from '../accounts/ledger.ts';
 import { type CoreParts } from '../core-parts.ts';
-import type { Handles } from '../getting/handles.ts';
+import type { OpenHandles } from '../getting/open-handles.ts';
 import { Delays } from '../putting/delays.ts';
 import { type Dispatcher } from '../putting/dispatcher.ts';
 import type { Queue, QueueWatcher } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Events } from './events.ts';
-import { Poison } from './poison.ts';
+import { PoisonHandler } from './poison-handler.ts';
 import type { Triggers } from './triggers.ts';
 
 interface Parts extends CoreParts {
   readonly dispatcher: Dispatcher;
   readonly events: Events;
-  readonly handles: Handles;
+  readonly handles: OpenHandles;
   readonly triggers: Triggers;
 }
 
 /** Connects queue activity to reports, delays, triggers, events and poison handling. */
 export class QueueReactions implements QueueWatcher {
   private readonly delays: Delays;
-  private readonly poison: Poison;
+  private readonly poison: PoisonHandler;
 
   constructor(private readonly parts: Parts) {
     this.delays = new Delays(parts);
-    this.poison = new Poison(parts);
+    this.poison = new PoisonHandler(parts);
   }
 
   start(): void {

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { type CoreParts } from '../core-parts.ts';
-import type { Handles } from '../getting/handles.ts';
+import type { OpenHandles } from '../getting/open-handles.ts';
 import type { LocalQueue } from '../objects/definitions.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
 import { INITIATION_QUEUE } from '../queue/names.ts';
@@ -36,7 +36,7 @@ type Firing = 'put' | 'put past limits' | 'no room' | 'not possible';
 
 interface Parts extends CoreParts {
   readonly dispatcher: Dispatcher;
-  readonly handles: Pick<Handles, 'inputCount'>;
+  readonly handles: Pick<OpenHandles, 'inputCount'>;
 }
 
 /** Puts a trigger message on the initiation queue when a queue has messages and no consumer. */

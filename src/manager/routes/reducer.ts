@@ -40,7 +40,7 @@ export class Reducer {
   }
 
   /** Why the message is suppressed. If it passes, carrying out the plan records it as the last. */
-  judge(plan: Plan, destinations: readonly Queue[], now: number): Reduction | undefined {
+  evaluate(plan: Plan, destinations: readonly Queue[], now: number): Reduction | undefined {
     const key = this.keyFor(plan);
     const last = this.memory.get(key);
     const reading = this.read(plan);

@@ -11,7 +11,7 @@ import { rewrite } from './rewrite.ts';
 import type { RouteTerms } from './rule.ts';
 
 /** What a route did with a message on its topics. `elsewhere`: it had no destination left. */
-type Verdict = 'forwarded' | 'filtered' | 'elsewhere' | Reduction;
+type RouteOutcome = 'forwarded' | 'filtered' | 'elsewhere' | Reduction;
 
 export interface RouteContext extends Pick<QueueContext, 'store' | 'ledger' | 'timeline'> {
   readonly lastPassed: BoundedMap<LastPassed>;
@@ -39,7 +39,7 @@ export class Route implements RouteDefinition {
   private readonly countsKey: string;
   private readonly selector: Selector | undefined;
   private readonly reducer: Reducer | undefined;
-  private readonly counters = new Map<Verdict, () => void>();
+  private readonly counters = new Map<RouteOutcome, () => void>();
 
   /** @throws SelectorSyntaxError */
   constructor(
@@ -61,7 +61,7 @@ export class Route implements RouteDefinition {
 
   /** Adds a copy for each destination that no earlier route has `decided`, and marks it decided. */
   plan(plan: Plan, decided: Queue[]): void {
-    plan.effects.push(this.counterFor(this.judge(plan, decided)));
+    plan.effects.push(this.counterFor(this.evaluate(plan, decided)));
   }
 
   /** Deletes the stored counts of a route that has been removed. */
@@ -69,7 +69,7 @@ export class Route implements RouteDefinition {
     this.context.ledger.forget(this.countsKey);
   }
 
-  private judge(plan: Plan, decided: Queue[]): Verdict {
+  private evaluate(plan: Plan, decided: Queue[]): RouteOutcome {
     const open = this.destinations.filter((queue) => {
       return queue.name !== plan.producer.replyQueue && !decided.includes(queue);
     });
@@ -83,7 +83,7 @@ export class Route implements RouteDefinition {
     }
 
     decided.push(...open);
-    const reduction = this.reducer?.judge(plan, open, this.context.timeline.now());
+    const reduction = this.reducer?.evaluate(plan, open, this.context.timeline.now());
     if (reduction !== undefined) {
       plan.reason = reduction;
       return reduction;
@@ -110,14 +110,14 @@ export class Route implements RouteDefinition {
     };
   }
 
-  private counterFor(verdict: Verdict): () => void {
-    let counter = this.counters.get(verdict);
+  private counterFor(outcome: RouteOutcome): () => void {
+    let counter = this.counters.get(outcome);
     if (counter === undefined) {
       counter = () => {
-        increase(this.counts, verdict);
+        increase(this.counts, outcome);
         this.context.ledger.alsoSave(this.countsKey, this.counts);
       };
-      this.counters.set(verdict, counter);
+      this.counters.set(outcome, counter);
     }
     return counter;
   }

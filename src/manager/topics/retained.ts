@@ -5,15 +5,15 @@ import { sizeOf } from '../../message/size.ts';
 import { matchFilter } from '../../message/topic.ts';
 import type { Store } from '../../store/store.ts';
 import { Table } from '../../store/table.ts';
-import { type Participant, UNHURRIED_MS } from '../../store/writer.ts';
+import { type Flushable, LAZY_COMMIT_MS } from '../../store/writer.ts';
 import type { Timeline } from '../timeline.ts';
 
 export const RETAINED_TOTALS_KEY = 'retained-totals';
-const SWEEP_REST_MS = 60_000;
+const SWEEP_PAUSE_MS = 60_000;
 const totalsSchema = v.object({ count: v.number(), bytes: v.number() });
 
 /** The last retained message of each topic. They live on disk, so they cost no memory. */
-export class Retained implements Participant {
+export class Retained implements Flushable {
   readonly totals: v.InferOutput<typeof totalsSchema>;
   private readonly table: Table<Packed>;
   /** The broker's `$SYS` topics stay in memory, since they change too often to write to flash. */
@@ -57,7 +57,7 @@ export class Retained implements Participant {
     if (clock.monotonic() < this.nextSweepAt) return;
     this.nextSweepAt = Infinity;
     this.sweep().then(
-      () => (this.nextSweepAt = clock.monotonic() + SWEEP_REST_MS),
+      () => (this.nextSweepAt = clock.monotonic() + SWEEP_PAUSE_MS),
       (error: unknown) => this.store.fail(error),
     );
   }
@@ -117,6 +117,6 @@ export class Retained implements Participant {
   private adjust(count: number, bytes: number): void {
     this.totals.count += count;
     this.totals.bytes += bytes;
-    this.store.stage(this, UNHURRIED_MS, Math.max(0, bytes));
+    this.store.stage(this, LAZY_COMMIT_MS, Math.max(0, bytes));
   }
 }

@@ -8,7 +8,7 @@ const CACHE_BYTES = 2 * 1024 * 1024;
 const CACHED_GROUP_BYTES = 64;
 
 /** The subscriptions on one topic, in groups that each get one copy of a message. */
-interface Audience {
+interface Recipients {
   readonly subscribers: readonly (readonly Subscription[])[];
   readonly shares: readonly Share[];
 }
@@ -16,7 +16,7 @@ interface Audience {
 interface Share {
   readonly key: string;
   readonly members: Subscription[];
-  turn: number;
+  lastChosen: number;
 }
 
 function shareKey({ request }: Subscription): string | undefined {
@@ -27,7 +27,7 @@ function shareKey({ request }: Subscription): string | undefined {
 export class SubscriptionIndex {
   private readonly tree = new TopicTree<Subscription | Share>();
   private readonly shares = new Map<string, Share>();
-  private readonly audiences = new BoundedMap<Audience>(CACHE_BYTES, {
+  private readonly recipientCache = new BoundedMap<Recipients>(CACHE_BYTES, {
     weigh: (topic, { subscribers, shares }) =>
       entryBytes(topic) + (subscribers.length + shares.length) * CACHED_GROUP_BYTES,
   });
@@ -35,13 +35,13 @@ export class SubscriptionIndex {
   add(subscription: Subscription): void {
     const key = shareKey(subscription);
     const share =
-      key === undefined ? undefined : (this.shares.get(key) ?? { key, members: [], turn: 0 });
+      key === undefined ? undefined : (this.shares.get(key) ?? { key, members: [], lastChosen: 0 });
     if (share !== undefined) {
       share.members.push(subscription);
       this.shares.set(share.key, share);
     }
     this.tree.add(subscription.request.filter, share ?? subscription);
-    this.audiences.clear();
+    this.recipientCache.clear();
   }
 
   remove(subscription: Subscription): void {
@@ -53,12 +53,12 @@ export class SubscriptionIndex {
       this.shares.delete(share.key);
     }
     this.tree.remove(subscription.request.filter, share ?? subscription);
-    this.audiences.clear();
+    this.recipientCache.clear();
   }
 
   /** Adds a copy to `plan` for each subscriber that takes its message. */
   plan(plan: Plan, policy: Policy): void {
-    const { subscribers, shares } = this.audienceOf(plan.message.topic);
+    const { subscribers, shares } = this.recipientsOf(plan.message.topic);
     for (const group of subscribers) {
       const takers = takersIn(group, plan, policy);
       const first = takers[0];
@@ -70,8 +70,8 @@ export class SubscriptionIndex {
     }
   }
 
-  private audienceOf(topic: string): Audience {
-    const cached = this.audiences.get(topic);
+  private recipientsOf(topic: string): Recipients {
+    const cached = this.recipientCache.get(topic);
     if (cached !== undefined) return cached;
 
     const groups = new Map<Subscriber, Subscription[]>();
@@ -80,9 +80,9 @@ export class SubscriptionIndex {
       if ('members' in match) shares.push(match);
       else groups.set(match.subscriber, [...(groups.get(match.subscriber) ?? []), match]);
     }
-    const audience = { subscribers: [...groups.values()], shares };
-    this.audiences.set(topic, audience);
-    return audience;
+    const recipients = { subscribers: [...groups.values()], shares };
+    this.recipientCache.set(topic, recipients);
+    return recipients;
   }
 }
 
@@ -114,7 +114,7 @@ function chooseMember(share: Share, plan: Plan, policy: Policy): Subscription | 
   const { members } = share;
   let chosen: number | undefined;
   for (let step = 1; step <= members.length; step += 1) {
-    const index = (share.turn + step) % members.length;
+    const index = (share.lastChosen + step) % members.length;
     const member = members[index];
     if (member === undefined || !takes(member, plan, policy)) continue;
     const present = member.subscriber.queue.readers.anyListening;
@@ -122,6 +122,6 @@ function chooseMember(share: Share, plan: Plan, policy: Policy): Subscription | 
     if (present) break;
   }
   if (chosen === undefined) return undefined;
-  share.turn = chosen;
+  share.lastChosen = chosen;
   return members[chosen];
 }

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { addressOf } from '../../message/headers.ts';
 import type { QueueAttributes, QueueSettings } from '../api/attributes.ts';
+import type { NetworkOptions } from '../api/connect-options.ts';
 import type { Connection, MessageSource, PutResult, Queue } from '../api/connection.ts';
 import { MqError } from '../api/error.ts';
 import type { Body, Descriptor, QueueAddress } from '../api/message.ts';
@@ -11,7 +12,6 @@ import type {
   PutOptions,
   SubscribeOptions,
 } from '../api/options.ts';
-import type { NetworkOptions } from '../api/ways-in.ts';
 import {
   attributesSchema,
   openedSchema,

@@ -1,7 +1,7 @@
 import { MqError } from '../api/error.ts';
 import type { Descriptor, Message } from '../api/message.ts';
 import type { GetOptions } from '../api/options.ts';
-import { type Loan, wireMessageSchema } from '../protocol/replies.ts';
+import { type WireDelivery, wireMessageSchema } from '../protocol/replies.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import { descriptorOf, messageOf } from './descriptors.ts';
 import type { Link } from './link.ts';
@@ -19,7 +19,7 @@ export class Delivery implements AsyncIterable<Buffer> {
 
   constructor(
     private readonly link: Link,
-    { receipt, message }: Loan,
+    { receipt, message }: WireDelivery,
     private readonly options: GetOptions,
   ) {
     const descriptor = descriptorOf(message);

@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { connect, isIP } from 'node:net';
 import * as v from 'valibot';
 import { describeError } from '../../host/errors.ts';
+import type { NetworkOptions } from '../api/connect-options.ts';
 import type { Connection } from '../api/connection.ts';
 import { MqError } from '../api/error.ts';
-import type { NetworkOptions } from '../api/ways-in.ts';
 import { DEFAULT_HEARTBEAT_MS, heartbeatSchema } from '../protocol/requests.ts';
 import { ClientConnection } from './client-connection.ts';
 

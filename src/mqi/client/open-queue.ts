@@ -4,9 +4,9 @@ import type { QueueAddress } from '../api/message.ts';
 import type { CloseOptions, PutOptions } from '../api/options.ts';
 import type { Opened } from '../protocol/replies.ts';
 import type { Link } from './link.ts';
+import { Mutex } from './mutex.ts';
 import { type Content, newGroupId, putMessage } from './segments.ts';
 import { Source } from './source.ts';
-import { Turns } from './turns.ts';
 
 /** A group that is being put in logical order. */
 interface UnfinishedGroup {
@@ -27,7 +27,7 @@ export interface QueueOwner {
 }
 
 export class OpenQueue extends Source implements Queue {
-  private readonly groupedPuts = new Turns();
+  private readonly groupedPuts = new Mutex();
   private group: UnfinishedGroup | undefined;
 
   constructor(
@@ -42,7 +42,7 @@ export class OpenQueue extends Source implements Queue {
   put(content: Content, options: PutOptions = {}): Promise<PutResult> {
     // A message's place in its group depends on the outcome of the previous put.
     const mustWait = typeof options.group === 'string' || this.groupedPuts.busy;
-    if (mustWait) return this.groupedPuts.take(() => this.putNow(content, options));
+    if (mustWait) return this.groupedPuts.run(() => this.putNow(content, options));
     return this.putNow(content, options);
   }
 

@@ -1,10 +1,10 @@
 /** A mistyped option must not be ignored: without `syncpoint` or `match`, a get can lose a message. */
 
 import { nearest } from '../../message/spelling.ts';
+import type * as Connecting from '../api/connect-options.ts';
 import { MqError } from '../api/error.ts';
 import type { MessageContext, ReportOptions } from '../api/message.ts';
 import type * as Options from '../api/options.ts';
-import type * as WaysIn from '../api/ways-in.ts';
 
 /** Every key of `Given`, with the names inside it where they are checked too. */
 type NamesOf<Given> = Readonly<Record<keyof Given, true | Names>>;
@@ -77,8 +77,8 @@ interface OptionsOf {
   consume: Options.ConsumeOptions;
   browse: Options.BrowseOptions;
   close: Options.CloseOptions;
-  connect: WaysIn.LocalOptions & WaysIn.NetworkOptions;
-  embed: WaysIn.EmbedOptions;
+  connect: Connecting.LocalOptions & Connecting.NetworkOptions;
+  embed: Connecting.EmbedOptions;
 }
 
 const NAMES: { readonly [Call in keyof OptionsOf]: NamesOf<OptionsOf[Call]> } = {

@@ -9,15 +9,15 @@ import type {
   GetOptions,
   GetStreamOptions,
 } from '../api/options.ts';
-import { loanSchema, type Opened, wireMessageSchema } from '../protocol/replies.ts';
+import { deliverySchema, type Opened, wireMessageSchema } from '../protocol/replies.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import { Delivery } from './delivery.ts';
 import { descriptorOf, matchOf, messageOf } from './descriptors.ts';
 import type { Link } from './link.ts';
+import { Mutex } from './mutex.ts';
 import { checkOptionNames } from './option-names.ts';
-import { Turns } from './turns.ts';
 
-const maybeLoan = v.optional(loanSchema);
+const maybeDelivery = v.optional(deliverySchema);
 const maybeMessage = v.optional(wireMessageSchema);
 
 /** The reading side of an open queue or subscription. */
@@ -25,7 +25,7 @@ export class Source implements MessageSource {
   readonly name: string;
   protected closed = false;
   private readonly handle: number;
-  private readonly reads = new Turns();
+  private readonly reads = new Mutex();
 
   constructor(
     protected readonly link: Link,
@@ -37,9 +37,9 @@ export class Source implements MessageSource {
   }
 
   get(options: GetOptions = {}): Promise<Message | undefined> {
-    return this.reads.take(async () => {
+    return this.reads.run(async () => {
       checkOptionNames('get', options);
-      const delivery = await this.borrow(options);
+      const delivery = await this.receive(options);
       if (delivery === undefined) return undefined;
       const message = await delivery.readWhole();
       try {
@@ -56,9 +56,9 @@ export class Source implements MessageSource {
     read: (message: StreamedMessage) => Promise<void>,
     options: GetStreamOptions = {},
   ): Promise<boolean> {
-    return this.reads.take(async () => {
+    return this.reads.run(async () => {
       checkOptionNames('getStream', options);
-      const delivery = await this.borrow(options);
+      const delivery = await this.receive(options);
       if (delivery === undefined) return false;
       try {
         await read({ ...delivery.descriptor, body: delivery });
@@ -101,7 +101,7 @@ export class Source implements MessageSource {
 
   browse(options: BrowseOptions = {}): Promise<Message | undefined> {
     const { from, lock, waitMs, signal } = options;
-    return this.reads.take(async () => {
+    return this.reads.run(async () => {
       checkOptionNames('browse', options);
       const { handle } = this;
       const match = matchOf(options.match);
@@ -127,8 +127,8 @@ export class Source implements MessageSource {
   /** Resolves to undefined if the application has aborted, closed or disconnected. */
   private async nextToConsume(options: GetOptions): Promise<[Delivery, Message] | undefined> {
     try {
-      return await this.reads.take(async (): Promise<[Delivery, Message] | undefined> => {
-        const delivery = await this.borrow(options);
+      return await this.reads.run(async (): Promise<[Delivery, Message] | undefined> => {
+        const delivery = await this.receive(options);
         return delivery && [delivery, await delivery.readWhole()];
       }, options.signal);
     } catch (error) {
@@ -137,7 +137,7 @@ export class Source implements MessageSource {
     }
   }
 
-  private async borrow(options: GetOptions): Promise<Delivery | undefined> {
+  private async receive(options: GetOptions): Promise<Delivery | undefined> {
     const { waitMs, logicalOrder, complete, underCursor, signal, maxLength = 0 } = options;
     if (!Number.isInteger(maxLength) || maxLength < 0) {
       throw new MqError('OPTIONS_ERROR', 'maxLength must be a whole number, 0 or more');
@@ -148,8 +148,8 @@ export class Source implements MessageSource {
       match: matchOf(options.match),
       ...{ waitMs, logicalOrder, complete, underCursor },
     };
-    const loan = await this.cancellable(request, maybeLoan, signal);
-    const delivery = loan && new Delivery(this.link, loan, options);
+    const delivered = await this.cancellable(request, maybeDelivery, signal);
+    const delivery = delivered && new Delivery(this.link, delivered, options);
     if (signal?.aborted) {
       await delivery?.giveBack('release');
       signal.throwIfAborted();

@@ -46,7 +46,7 @@ export const wireMessageSchema = v.object({
   backoutCount: v.number(),
 });
 
-export const loanSchema = v.object({ receipt: v.number(), message: wireMessageSchema });
+export const deliverySchema = v.object({ receipt: v.number(), message: wireMessageSchema });
 
 export const attributesSchema = v.object({
   ...settingsEntries,
@@ -77,4 +77,4 @@ export const attributesSchema = v.object({
 export type Welcome = v.InferOutput<typeof welcomeSchema>;
 export type Opened = v.InferOutput<typeof openedSchema>;
 export type WireMessage = v.InferOutput<typeof wireMessageSchema>;
-export type Loan = v.InferOutput<typeof loanSchema>;
+export type WireDelivery = v.InferOutput<typeof deliverySchema>;

@@ -6,7 +6,7 @@ import {
   type Match,
   type Position,
   type QueueHandle,
-  successorOf,
+  nextInGroup,
 } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { WireMessage } from '../protocol/replies.ts';
@@ -17,7 +17,7 @@ import { idOf } from './drafts.ts';
 const SEGMENT_WAIT_MS = 5000;
 
 /** A claimed message, or the segments of it that have been claimed so far. */
-export interface Taken {
+export interface ClaimedMessage {
   readonly reader: Reader;
   readonly claims: Claim[];
   readonly inLogicalOrder: boolean;
@@ -46,8 +46,11 @@ export class Reader {
     return this.handle.access !== 'browse';
   }
 
-  get(request: RequestOf<'get'>, hasRoom: HasRoom): Promise<[Taken, WireMessage] | undefined> {
-    return this.alone(hasRoom, async (signal) => {
+  get(
+    request: RequestOf<'get'>,
+    hasRoom: HasRoom,
+  ): Promise<[ClaimedMessage, WireMessage] | undefined> {
+    return this.exclusively(hasRoom, async (signal) => {
       const { consumer } = this;
       const { groupPosition } = consumer;
       const inLogicalOrder = request.logicalOrder === true;
@@ -58,22 +61,22 @@ export class Reader {
         ? await consumer.underCursor({ claim: true })
         : await this.find(request, signal, rewind);
       if (found === undefined) return undefined;
-      const taken = { reader: this, claims: [], inLogicalOrder, rewind, nextSegment: undefined };
-      return [taken, this.add(taken, found)];
+      const claimed = { reader: this, claims: [], inLogicalOrder, rewind, nextSegment: undefined };
+      return [claimed, this.add(claimed, found)];
     });
   }
 
-  getNextSegment(taken: Taken, hasRoom: HasRoom): Promise<WireMessage> {
-    return this.alone(hasRoom, async (signal) => {
-      const match = taken.nextSegment;
-      const found = match && (await this.findSegment(taken, match, signal));
-      if (found !== undefined) return this.add(taken, found);
+  getNextSegment(claimed: ClaimedMessage, hasRoom: HasRoom): Promise<WireMessage> {
+    return this.exclusively(hasRoom, async (signal) => {
+      const match = claimed.nextSegment;
+      const found = match && (await this.findSegment(claimed, match, signal));
+      if (found !== undefined) return this.add(claimed, found);
       throw new ReasonError('INCOMPLETE_MSG', 'a segment of the message is missing');
     });
   }
 
   browse(request: RequestOf<'browse'>, hasRoom: HasRoom): Promise<WireMessage | undefined> {
-    return this.alone(hasRoom, async (signal) => {
+    return this.exclusively(hasRoom, async (signal) => {
       const { from, match, waitMs, lock } = request;
       if (lock && (from === 'cursor' || !this.mayGet)) {
         const text = 'lock needs a queue that is open for input, and the first or next message';
@@ -116,29 +119,29 @@ export class Reader {
 
   /** Prefers the segment's known position, since a retried put may have left a similar segment. */
   private async findSegment(
-    taken: Taken,
+    claimed: ClaimedMessage,
     match: Match,
     signal: AbortSignal,
   ): Promise<Found | undefined> {
     const { consumer } = this;
-    const [first] = taken.claims;
-    if (first?.stub !== undefined && !taken.places?.length) {
-      const looking = { had: taken.claims.length - 1, signal, waitMs: SEGMENT_WAIT_MS };
-      taken.places = (await consumer.segmentsAfter(first.stub, first, looking))?.reverse();
+    const [first] = claimed.claims;
+    if (first?.stub !== undefined && !claimed.places?.length) {
+      const looking = { had: claimed.claims.length - 1, signal, waitMs: SEGMENT_WAIT_MS };
+      claimed.places = (await consumer.segmentsAfter(first.stub, first, looking))?.reverse();
     }
-    const at = taken.places?.at(-1);
-    if (taken.places !== undefined && at === undefined) return undefined;
+    const at = claimed.places?.at(-1);
+    if (claimed.places !== undefined && at === undefined) return undefined;
     const found = await consumer.get({ match, at, signal, waitMs: SEGMENT_WAIT_MS });
-    if (found !== undefined) taken.places?.pop();
+    if (found !== undefined) claimed.places?.pop();
     return found;
   }
 
-  private add(taken: Taken, found: Found): WireMessage {
+  private add(claimed: ClaimedMessage, found: Found): WireMessage {
     const { claim, message } = found;
-    if (claim !== undefined) taken.claims.push(claim);
-    const successor = successorOf(message);
-    taken.nextSegment = message.headers.segment?.last === false ? successor : undefined;
-    if (taken.inLogicalOrder) this.consumer.groupPosition = successor;
+    if (claim !== undefined) claimed.claims.push(claim);
+    const next = nextInGroup(message);
+    claimed.nextSegment = message.headers.segment?.last === false ? next : undefined;
+    if (claimed.inLogicalOrder) this.consumer.groupPosition = next;
     return this.describe(found);
   }
 
@@ -154,7 +157,7 @@ export class Reader {
     };
   }
 
-  private async alone<Result>(
+  private async exclusively<Result>(
     hasRoom: HasRoom,
     read: (signal: AbortSignal) => Promise<Result>,
   ): Promise<Result> {

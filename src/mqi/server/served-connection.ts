@@ -58,11 +58,11 @@ export class ServedConnection {
     const { clock } = parts.context.manager.host;
     this.wire = new Wire(socket, clock, HELLO_BYTES, {
       frame: (frame) => this.receive(frame),
-      malformed: (why) => this.expel(new ReasonError('CONNECTION_BROKEN', why)),
+      malformed: (why) => this.abort(new ReasonError('CONNECTION_BROKEN', why)),
       lost: () => this.end(),
     });
     this.loginTimer = clock.after(parts.context.connectTimeoutMs(), () => {
-      this.expel(new ReasonError('CONNECTION_BROKEN', 'the client did not log in in time'));
+      this.abort(new ReasonError('CONNECTION_BROKEN', 'the client did not log in in time'));
     });
   }
 
@@ -81,7 +81,7 @@ export class ServedConnection {
     const { session } = this;
     if (this.state === 'new') {
       this.state = 'greeted';
-      this.greet(id, request).catch((error: unknown) => this.expel(this.asReason(error)));
+      this.greet(id, request).catch((error: unknown) => this.abort(this.asReason(error)));
     } else if (session === undefined) {
       throw new Error('a call came before the login was answered');
     } else if (this.inFlight >= MAX_CALLS_IN_FLIGHT) {
@@ -124,7 +124,7 @@ export class ServedConnection {
     const { unsentBytes, unsentFrames } = this.wire;
     const isReading = unsentBytes <= MAX_UNSENT_BYTES && unsentFrames <= MAX_UNSENT_FRAMES;
     if (isReading) this.wire.send(encodeFrame(reply));
-    else this.expel(new ReasonError('CONNECTION_BROKEN', 'the client is not reading its replies'));
+    else this.abort(new ReasonError('CONNECTION_BROKEN', 'the client is not reading its replies'));
   }
 
   private holdBackIfCongested(): void {
@@ -145,7 +145,7 @@ export class ServedConnection {
     return new ReasonError('RESOURCE_PROBLEM', "the call failed; see the broker's log");
   }
 
-  private expel(why: ReasonError): void {
+  private abort(why: ReasonError): void {
     if (this.state === 'ended') return;
     const fields = { address: this.peer?.address, cause: why.message };
     this.parts.log.warn(fields, 'an MQI connection was closed');

@@ -6,7 +6,7 @@ import type { Request, RequestOf } from '../protocol/requests.ts';
 import { inquire, set } from './attributes.ts';
 import type { Caller } from './caller.ts';
 import { idOf, publicationOf, putDraftOf } from './drafts.ts';
-import { type OpenObject, openQueue } from './open-queue.ts';
+import { type OpenObject, openQueue } from './open-object.ts';
 import type { OutputCounts } from './output-counts.ts';
 import type { Reader } from './reader.ts';
 import { subscribe } from './subscribe.ts';
@@ -22,7 +22,7 @@ const MAX_HANDLES = 256;
 export class Session {
   private readonly objects = new Map<number, OpenObject>();
   private readonly syncpoint: Syncpoint;
-  private readonly loans: UnackedDeliveries;
+  private readonly unacked: UnackedDeliveries;
   private lastHandle = 0;
   private ended = false;
 
@@ -33,13 +33,13 @@ export class Session {
     private readonly hasRoom: () => Promise<void>,
   ) {
     this.syncpoint = new Syncpoint(caller);
-    this.loans = new UnackedDeliveries(caller.manager, this.syncpoint);
+    this.unacked = new UnackedDeliveries(caller.manager, this.syncpoint);
   }
 
   /** Returns the result, or a promise of it. @throws ReasonError */
   handle(request: Request): unknown {
     if (this.ended) throw new ReasonError('CONNECTION_BROKEN', 'the connection has been closed');
-    const { caller, outputs, loans, syncpoint } = this;
+    const { caller, outputs, unacked, syncpoint } = this;
     switch (request.call) {
       case 'open':
         return this.open(() => openQueue(caller, request, outputs));
@@ -51,11 +51,15 @@ export class Session {
       case 'publish':
         return this.put(request);
       case 'get':
-        return loans.lend(this.reader(request.handle, 'NOT_OPEN_FOR_INPUT'), request, this.hasRoom);
+        return unacked.deliver(
+          this.reader(request.handle, 'NOT_OPEN_FOR_INPUT'),
+          request,
+          this.hasRoom,
+        );
       case 'nextSegment':
-        return loans.lendNextSegment(request.receipt, this.hasRoom);
+        return unacked.deliverNextSegment(request.receipt, this.hasRoom);
       case 'settle':
-        return loans.settle(request);
+        return unacked.settle(request);
       case 'browse':
         return this.reader(request.handle, 'NOT_OPEN_FOR_BROWSE').browse(request, this.hasRoom);
       case 'unlock':
@@ -85,7 +89,7 @@ export class Session {
     // A manager whose store has stopped is discarded whole.
     if (this.caller.manager.stopped) return;
     this.syncpoint.backout();
-    this.loans.end();
+    this.unacked.end();
     for (const object of this.objects.values()) object.close(false);
     this.objects.clear();
   }

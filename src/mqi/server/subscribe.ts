@@ -2,7 +2,7 @@ import type { Subscriber, SubscriptionRequest } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import type { Caller } from './caller.ts';
-import type { OpenObject } from './open-queue.ts';
+import type { OpenObject } from './open-object.ts';
 import { Reader } from './reader.ts';
 
 const DURABLE_PREFIX = 'mqi:';

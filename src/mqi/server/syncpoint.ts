@@ -4,7 +4,7 @@ import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import type { Caller } from './caller.ts';
 import { publicationOf, putDraftOf } from './drafts.ts';
-import type { Taken } from './reader.ts';
+import type { ClaimedMessage } from './reader.ts';
 
 /** A connection's unit of work, and the group positions to restore if it is backed out. */
 export class Syncpoint {
@@ -25,7 +25,7 @@ export class Syncpoint {
   }
 
   /** Takes in all the segments of a message, or none. @throws ReasonError */
-  get({ claims, rewind }: Taken): void {
+  get({ claims, rewind }: ClaimedMessage): void {
     const current = this.begin();
     if (claims.length > current.room) {
       throw new ReasonError('SYNCPOINT_LIMIT_REACHED', 'the unit of work is full');

@@ -37,10 +37,10 @@ export class MosquittoAcl {
   }
 
   /** Mosquitto tries a user's own lines first, so they can allow a topic that a pattern denies. */
-  verdict(identity: Identity, action: RuleAction, topic: string): Effect | undefined {
-    const own = this.topics.get(identity.user)?.verdict(identity, action, topic);
+  effectOn(identity: Identity, action: RuleAction, topic: string): Effect | undefined {
+    const own = this.topics.get(identity.user)?.effectOn(identity, action, topic);
     if (own !== undefined) return own;
-    const shared = this.patterns.verdict(identity, action, topic);
+    const shared = this.patterns.effectOn(identity, action, topic);
     // Mosquitto grants no pattern, even without placeholders, to a name that contains a wildcard.
     const suspect = WILDCARD.test(identity.clientId) || WILDCARD.test(identity.user ?? '');
     return shared === 'allow' && suspect ? undefined : shared;

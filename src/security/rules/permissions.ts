@@ -17,7 +17,7 @@ export class Permissions {
   }
 
   /** Deny wins. Returns undefined if no pattern covers the name. */
-  verdict(identity: Identity, action: RuleAction, name: string): Effect | undefined {
+  effectOn(identity: Identity, action: RuleAction, name: string): Effect | undefined {
     for (const pattern of this.denied.get(action) ?? NONE) {
       if (pattern.covers(identity, name)) return 'deny';
     }

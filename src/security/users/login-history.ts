@@ -21,7 +21,7 @@ export class LoginHistory {
   /** Keyed by address. */
   private readonly failures = new BoundedMap<{ endsAt: number; count: number }>(TABLE_ENTRIES);
   /** Keyed by address and user, as `guesses` is. */
-  private readonly regulars = new BoundedMap<true>(TABLE_ENTRIES);
+  private readonly knownClients = new BoundedMap<true>(TABLE_ENTRIES);
   private readonly guesses = new BoundedMap<{ endsAt: number; tried: Set<string> }>(TABLE_ENTRIES);
 
   constructor(
@@ -41,10 +41,10 @@ export class LoginHistory {
    * A check this cheap would invite guessing, so it has its own allowance of wrong passwords. Only
    * distinct passwords count: a device that repeats a stale password uses up one guess.
    */
-  vouchesFor(attempt: Attempt): boolean {
+  admitsFromCache(attempt: Attempt): boolean {
     if (this.goodFingerprints.get(attempt.user) === undefined) return false;
-    const key = visitor(attempt);
-    if (this.isBlocked(attempt.address) && this.regulars.get(key) === undefined) return false;
+    const key = clientKey(attempt);
+    if (this.isBlocked(attempt.address) && this.knownClients.get(key) === undefined) return false;
 
     const guesses = this.current(this.guesses.get(key)) ?? { ...this.window(), tried: new Set() };
     if (guesses.tried.size >= this.limits.maxFailedLogins) return false;
@@ -61,7 +61,7 @@ export class LoginHistory {
 
   succeeded(attempt: Attempt): void {
     this.goodFingerprints.set(attempt.user, attempt.fingerprint);
-    this.regulars.set(visitor(attempt), true);
+    this.knownClients.set(clientKey(attempt), true);
   }
 
   failed({ address }: Attempt): void {
@@ -74,11 +74,11 @@ export class LoginHistory {
     return { endsAt: this.clock.monotonic() + this.limits.failedLoginWindowMs };
   }
 
-  private current<Tally extends { endsAt: number }>(tally: Tally | undefined): Tally | undefined {
-    return tally !== undefined && this.clock.monotonic() < tally.endsAt ? tally : undefined;
+  private current<Entry extends { endsAt: number }>(entry: Entry | undefined): Entry | undefined {
+    return entry !== undefined && this.clock.monotonic() < entry.endsAt ? entry : undefined;
   }
 }
 
-function visitor({ address, user }: Attempt): string {
+function clientKey({ address, user }: Attempt): string {
   return `${address} ${user}`;
 }

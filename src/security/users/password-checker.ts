@@ -41,7 +41,7 @@ export class PasswordChecker {
 
   async check(address: string, user: string, password: Buffer): Promise<Login> {
     const attempt = this.attempt(address, user, password);
-    if (this.history.vouchesFor(attempt)) return this.admit(attempt);
+    if (this.history.admitsFromCache(attempt)) return this.admit(attempt);
     if (this.history.isBlocked(address)) return { admitted: false, why: 'too-many-failures' };
 
     const place = `${address} ${attempt.fingerprint}`;

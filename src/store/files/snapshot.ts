@@ -1,5 +1,5 @@
 import { readdirSync } from 'node:fs';
-import { readWitness, type Testimony } from '../witness.ts';
+import { readCommitMarker, type MarkerContents } from '../commit-marker.ts';
 import { OpenFile, readWhole } from './open-file.ts';
 
 export const CURRENT_FILE = 'CURRENT';
@@ -10,7 +10,7 @@ const MAX_ATTEMPTS = 200;
 
 /** The files of a store as they were at one moment, even if a broker is writing to it. */
 export interface Snapshot {
-  readonly witness: Testimony | undefined;
+  readonly marker: MarkerContents | undefined;
   /** The manifest that CURRENT names. Absent if CURRENT is missing or malformed. */
   readonly manifestName: string | undefined;
   readonly manifest: Buffer | undefined;
@@ -32,7 +32,7 @@ export function fileName(number: number, kind: 'ldb' | 'log'): string {
 export function takeSnapshot(path: string): Snapshot {
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt += 1) {
     // The marker is read first, so that the logs hold at least the commit that it names.
-    const witness = readWitness(path);
+    const marker = readCommitMarker(path);
     const before = readCurrent(path);
     const names = readdirSync(path);
     const logs = openAll(path, names, LOG_NAME);
@@ -44,7 +44,7 @@ export function takeSnapshot(path: string): Snapshot {
     const after = readCurrent(path);
     const sameLength = after.manifest?.length === before.manifest?.length;
     if (after.manifestName === before.manifestName && sameLength) {
-      return { witness, ...before, tables, logs, close };
+      return { marker, ...before, tables, logs, close };
     }
     close();
   }

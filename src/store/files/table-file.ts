@@ -75,8 +75,8 @@ export class TableFile {
       const block = readBlock(this.file, extent);
       const { entries, whole } = entriesIn(block);
       // A record has its own checksum. A deletion has none, and if mangled might hit another key.
-      const spoilt = entries.some((entry) => entry.value && !holdsIntactRecord(entry));
-      const sound = whole && !spoilt && passesChecksum(block);
+      const hasBadRecord = entries.some((entry) => entry.value && !holdsIntactRecord(entry));
+      const sound = whole && !hasBadRecord && passesChecksum(block);
       if (!sound) onDamage?.();
 
       for (const entry of sound ? entries : entries.filter(holdsIntactRecord)) {

@@ -4,19 +4,19 @@ import { fakeHost } from '../../support/fake-clock.js';
 
 const MINUTE_MS = 60_000;
 
-/** A watchdog over a disk that takes `patient.answerMs`, and a manager that keeps the deadline. */
+/** A watchdog over a disk that takes `health.answerMs`, and a manager that keeps the deadline. */
 function watched(traits) {
   const host = fakeHost();
   const { clock } = host;
-  const patient = {
+  const health = {
     answerMs: 0,
     expectedDelayMs: 0,
     recovering: false,
-    probe: () => new Promise((resolve) => clock.after(patient.answerMs, resolve)),
+    probe: () => new Promise((resolve) => clock.after(health.answerMs, resolve)),
     ...traits,
   };
   const manager = {
-    patienceMs: 3 * MINUTE_MS,
+    timeoutMs: 3 * MINUTE_MS,
     signs: [],
     gaveUp: false,
     async alive(sign) {
@@ -25,8 +25,8 @@ function watched(traits) {
       deadline = clock.after(sign.withinMs, () => (this.gaveUp = true));
     },
   };
-  let deadline = clock.after(manager.patienceMs, () => (manager.gaveUp = true));
-  return { clock, patient, manager, watchdog: new Watchdog(manager, patient, host) };
+  let deadline = clock.after(manager.timeoutMs, () => (manager.gaveUp = true));
+  return { clock, health, manager, watchdog: new Watchdog(manager, health, host) };
 }
 
 const SURVIVABLE = {
@@ -45,12 +45,12 @@ for (const [what, traits] of Object.entries(SURVIVABLE)) {
 }
 
 test('a long repair is waited for, and is not called ready', async (t) => {
-  const { clock, patient, manager, watchdog } = watched({ recovering: true });
+  const { clock, health, manager, watchdog } = watched({ recovering: true });
   await clock.advance(300 * MINUTE_MS);
   t.false(manager.gaveUp);
   t.false(manager.signs.some(({ ready }) => ready));
 
-  patient.recovering = false;
+  health.recovering = false;
   watchdog.announceReady();
   t.deepEqual(manager.signs.at(-1), { ready: true, withinMs: 3 * MINUTE_MS });
 });
@@ -60,9 +60,9 @@ for (const [when, recovering, minutes] of [
   ['during a repair', true, 60],
 ]) {
   test(`a disk that sticks ${when} gets it killed after ${minutes} minutes`, async (t) => {
-    const { clock, patient, manager } = watched({ recovering });
+    const { clock, health, manager } = watched({ recovering });
     await clock.advance(MINUTE_MS);
-    patient.answerMs = Infinity;
+    health.answerMs = Infinity;
     await clock.advance((minutes - 1) * MINUTE_MS);
     t.false(manager.gaveUp);
     await clock.advance(MINUTE_MS);

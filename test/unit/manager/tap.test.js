@@ -14,7 +14,7 @@ function openTap() {
   const see = (topic, body = '') => tap.see({ ...BLANK_MESSAGE, topic, body: Buffer.from(body) });
   const pass = async (ms) => {
     await clock.advance(ms);
-    tap.tick();
+    tap.endInterval();
   };
   return { tap, see, pass };
 }

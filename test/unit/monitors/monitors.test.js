@@ -60,7 +60,7 @@ for (const command of [['false'], ['/no/such/program'], ['bad\0name']]) {
     put('Q');
     for (let round = 1; round <= 3; round += 1) {
       await until(() => failures().length >= round);
-      rests.push(monitors.triggerMonitor.rests.get('P').ms / 2 ** failures().length);
+      rests.push(monitors.triggerMonitor.backoffs.get('P').ms / 2 ** failures().length);
       await clock.skip(1000 * 2 ** (round - 1));
     }
     t.deepEqual(rests, [500, 500, 500]);

@@ -5,7 +5,7 @@ import { systemHost } from '../../../src/host/host.ts';
 import { Manager } from '../../../src/manager/manager.ts';
 import { DEFAULT_MANAGER_SETTINGS } from '../../../src/manager/settings.ts';
 import { repair, verify } from '../../../src/recovery/repair.ts';
-import { StoreKeeper } from '../../../src/recovery/store-keeper.ts';
+import { StoreOpener } from '../../../src/recovery/store-opener.ts';
 import { exclusively, openDataDirectory } from '../../../src/store/data-directory.ts';
 import { HARMS, storeFiles } from '../../support/damage.js';
 import { openManager, recordingLog } from '../../support/manager.js';
@@ -46,7 +46,7 @@ async function spoil(directory, key) {
 
 async function openAsBroker(t, directory) {
   const host = systemHost(recordingLog());
-  const manager = await new StoreKeeper(directory, host).open((store) => {
+  const manager = await new StoreOpener(directory, host).open((store) => {
     return Manager.open('test', store, host, DEFAULT_MANAGER_SETTINGS).catch(async (error) => {
       await store.close();
       throw error;
@@ -100,7 +100,7 @@ test('segments with no definition and no state go to a recovered queue', async (
 });
 
 for (const key of ['ledger', 'identity']) {
-  test(`a lost ${key} comes back from the witness`, async (t) => {
+  test(`a lost ${key} comes back from the commit marker`, async (t) => {
     const { directory, epoch } = await stocked(t);
     await spoil(directory, key);
     const manager = await openAsBroker(t, directory);
@@ -178,7 +178,7 @@ test('a swap that was cut off half way is finished', async (t) => {
   t.deepEqual(readdirSync(directory).sort(), ['reserve', 'store']);
 });
 
-test('a loss that a damaged witness cannot vouch for is not given as none', async (t) => {
+test('a loss that a damaged commit marker cannot count is not given as none', async (t) => {
   const { directory } = await stocked(t);
   const path = join(directory, 'store');
   for (const file of readdirSync(path).filter((name) => /^WITNESS$|\.log$/.test(name))) {

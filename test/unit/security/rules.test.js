@@ -2,7 +2,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { matchFilter } from '../../../src/message/topic.ts';
 import { filterMatches, intersectFilters } from '../../../src/security/rules/filters.ts';
-import { RuleBook } from '../../../src/security/rules/rule-book.ts';
+import { RulePolicy } from '../../../src/security/rules/rule-policy.ts';
 import { seeded } from '../../support/seed.js';
 import { openSecurity } from './fixtures.js';
 
@@ -13,7 +13,7 @@ const nobody = { clientId: 'n1' };
 const actions = ['publish', 'subscribe'];
 const allow = (topics, more) => ({ effect: 'allow', actions, topics, ...more });
 const deny = (topics, more) => ({ effect: 'deny', actions, topics, ...more });
-const book = (...rules) => new RuleBook({ rules, groups: { staff: ['ann'], empty: [] } });
+const book = (...rules) => new RulePolicy({ rules, groups: { staff: ['ann'], empty: [] } });
 const allowed = (policy, identity, action, names) =>
   names.filter((name) => policy.allows(identity, action, name));
 

@@ -10,7 +10,7 @@ import { uncompress } from '../../../src/store/files/snappy.ts';
 import { entriesIn } from '../../../src/store/files/table-block.ts';
 import { readBatch } from '../../../src/store/files/write-batch.ts';
 import { encodeRecord } from '../../../src/store/record.ts';
-import { Survey } from '../../../src/store/survey.ts';
+import { Scrub } from '../../../src/store/scrub.ts';
 import { storeFiles } from '../../support/damage.js';
 import { scratchDirectory } from '../../support/scratch.js';
 import { seeded } from '../../support/seed.js';
@@ -18,8 +18,8 @@ import { seeded } from '../../support/seed.js';
 const EVERYTHING = { from: 'k/', to: 'k0' };
 
 /** Resolves to the findings, and the intact records by key. */
-function survey(directory) {
-  return Survey.during(
+function scrub(directory) {
+  return Scrub.during(
     storePath(directory),
     () => {},
     async (found) => {
@@ -63,7 +63,7 @@ test('our reading of the files agrees with what was written through LevelDB', as
           }
         }
       }
-      const { findings, records } = await survey(directory);
+      const { findings, records } = await scrub(directory);
       await engine.close();
       t.deepEqual(findings, []);
       t.deepEqual(Object.fromEntries(records), Object.fromEntries(model));
@@ -97,7 +97,7 @@ test('a bit flipped in a table or log is found, and changes no record that is re
       const bit = place % ((bytes.length - 48) * 8);
       bytes[bit >> 3] ^= 1 << (bit & 7);
       writeFileSync(path, bytes);
-      const { findings, records } = await survey(directory);
+      const { findings, records } = await scrub(directory);
       writeFileSync(path, original);
 
       t.deepEqual(

@@ -3,7 +3,7 @@ import type { Space } from '../../../store/engine.ts';
 import type { BacklogLimits, ChosenLimits, ManagerSettings } from '../../settings.ts';
 import { gatewayOf, UNROUTED_QUEUE } from '../names.ts';
 import type { Queue, QueueContext } from '../queue.ts';
-import { type Load, NO_LOAD, type Tally } from './tally.ts';
+import { type Load, NO_LOAD, type PendingLoad } from './pending-load.ts';
 
 /** Space left for LevelDB, which needs room to compact. At most a quarter of a small disk. */
 const DISK_MARGIN_BYTES = 64 * 1024 * 1024;
@@ -120,7 +120,7 @@ export class Capacity {
    * Why `queue` cannot take a message of `bytes` on top of the load in `earlier`. If the message
    * fits, it is added to `earlier`. A queue whose policy is to evict always has room.
    */
-  refusal(queue: Queue, bytes: number, earlier?: Tally): ReasonError | undefined {
+  refusal(queue: Queue, bytes: number, earlier?: PendingLoad): ReasonError | undefined {
     const limits = this.limitsOf(queue);
     if (limits.whenFull === 'refuse-new') {
       const onQueue = earlier?.on(queue) ?? NO_LOAD;

@@ -3,11 +3,11 @@ import type { Queue, QueueContext } from '../queue.ts';
 import { ALL_MESSAGES } from '../storage/segment-records.ts';
 import type { Capacity } from './capacity.ts';
 
-const LEAST_REST_MS = 10_000;
+const MIN_PAUSE_MS = 10_000;
 /** After a compaction, the next waits this many times as long as the last one took. */
-const REST_FACTOR = 10;
+const PAUSE_FACTOR = 10;
 /** A smaller lane shares LevelDB tables with its neighbours, so skipping it saves no work. */
-const GO_ROUND_FROM_BYTES = 4 * 1024 * 1024;
+const SKIP_LANE_FROM_BYTES = 4 * 1024 * 1024;
 
 /**
  * Compacts drained key ranges when the disk is short of space. A lane compacts itself only after
@@ -16,7 +16,7 @@ const GO_ROUND_FROM_BYTES = 4 * 1024 * 1024;
 export class Compactor {
   private removedBytes = 0;
   private hasRun = false;
-  private restsUntil = -Infinity;
+  private pausedUntil = -Infinity;
 
   constructor(
     private readonly queues: Iterable<Queue>,
@@ -31,13 +31,13 @@ export class Compactor {
   startIfDue(): void {
     const { clock, reclaimer } = this.context.store;
     const startedAt = clock.monotonic();
-    if (startedAt < this.restsUntil || !this.isWorthwhile() || !this.capacity.canCompact) return;
+    if (startedAt < this.pausedUntil || !this.isWorthwhile() || !this.capacity.canCompact) return;
     this.removedBytes = 0;
     this.hasRun = true;
-    this.restsUntil = Infinity;
+    this.pausedUntil = Infinity;
     reclaimer.compactAll(this.drainedRanges(), () => {
       const now = clock.monotonic();
-      this.restsUntil = now + Math.max(LEAST_REST_MS, (now - startedAt) * REST_FACTOR);
+      this.pausedUntil = now + Math.max(MIN_PAUSE_MS, (now - startedAt) * PAUSE_FACTOR);
       this.capacity.checkDisk();
     });
   }
@@ -52,7 +52,7 @@ export class Compactor {
   private drainedRanges(): Range[] {
     const backlogs = [...this.queues]
       .flatMap((queue) => queue.lanes)
-      .filter((lane) => lane.state.bytes >= GO_ROUND_FROM_BYTES)
+      .filter((lane) => lane.state.bytes >= SKIP_LANE_FROM_BYTES)
       .map((lane) => lane.keysInUse)
       .sort((a, b) => (a.from < b.from ? -1 : 1));
 

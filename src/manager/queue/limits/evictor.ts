@@ -5,7 +5,7 @@ import { type Capacity, exceeds } from './capacity.ts';
 import type { FullPolicy } from './full-policy.ts';
 
 /** How many messages are evicted from one queue for a shared limit before a queue is chosen again. */
-const TURN_MESSAGES = 256;
+const EVICTION_QUANTUM = 256;
 /** When puts are this far ahead of eviction, commits are held, which stops the producers. */
 const MAX_LAG_BYTES = 1024 * 1024;
 
@@ -115,7 +115,7 @@ export class Evictor {
 
       const { whenFull } = this.capacity.limitsOf(victim);
       const goOn = (_: Message, count: number): boolean =>
-        count < TURN_MESSAGES && this.expendablesAreOver();
+        count < EVICTION_QUANTUM && this.expendablesAreOver();
       const evicted = await this.evict(this.context.expendableUsage, victim, whenFull, goOn);
       if (evicted === 0) spent.add(victim);
     }
@@ -144,7 +144,7 @@ export class Evictor {
       const ceiling = policy === 'drop-oldest' ? Infinity : lowestPriorityOn(victim);
       const evicted = await this.evict(this.context.usage, victim, policy, (message, count) => {
         if (!this.storeIsOver()) return false;
-        return count === 0 || (count < TURN_MESSAGES && message.priority <= ceiling);
+        return count === 0 || (count < EVICTION_QUANTUM && message.priority <= ceiling);
       });
       if (evicted === 0) spent.add(victim);
     }

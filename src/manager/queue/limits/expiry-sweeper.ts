@@ -2,13 +2,13 @@ import type { Queue } from '../queue.ts';
 import { type ReadContext } from '../reading/cursor.ts';
 
 /** The pause between a queue's sweeps, for each message on it. This caps the cost of sweeping. */
-const REST_MS_PER_MESSAGE = 1;
+const PAUSE_MS_PER_MESSAGE = 1;
 
 const NONE_SEEN = { count: 0, nextExpiry: Infinity };
 
 /** Removes expired messages from queues that nobody is reading, so that they stop taking room. */
 export class ExpirySweeper {
-  private readonly restsUntil = new WeakMap<Queue, number>();
+  private readonly pausedUntil = new WeakMap<Queue, number>();
   private sweeping = false;
 
   constructor(
@@ -30,9 +30,9 @@ export class ExpirySweeper {
     const now = timeline.now();
     for (const queue of this.queues) {
       const due = queue.lanes.some(({ state }) => (state.nextExpiry ?? Infinity) <= now);
-      if (!due || now < (this.restsUntil.get(queue) ?? 0)) continue;
+      if (!due || now < (this.pausedUntil.get(queue) ?? 0)) continue;
       await this.sweep(queue);
-      this.restsUntil.set(queue, timeline.now() + queue.depth * REST_MS_PER_MESSAGE);
+      this.pausedUntil.set(queue, timeline.now() + queue.depth * PAUSE_MS_PER_MESSAGE);
     }
   }
 

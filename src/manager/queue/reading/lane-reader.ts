@@ -2,7 +2,7 @@ import type { Message } from '../../../message/message.ts';
 import { Candidate, type Selector } from '../../../selector/selector.ts';
 import type { Timeline } from '../../timeline.ts';
 import type { Lane } from '../storage/lane.ts';
-import type { Stream } from '../storage/read-ahead.ts';
+import type { ReadProgress } from '../storage/read-ahead.ts';
 import type { Segment } from '../storage/segment.ts';
 import { Claim, type Position } from './claim.ts';
 
@@ -17,7 +17,7 @@ export interface View {
 }
 
 /** One cursor's place in one lane. */
-export class LaneReader implements Stream {
+export class LaneReader implements ReadProgress {
   /** Whether the last `peek` came to a segment that is not in memory. */
   waiting = false;
   distance = 0;

@@ -29,7 +29,7 @@ export class Readers implements CursorOwner {
   private leases: readonly Cursor[] = [];
   private leaseHolder: Cursor | undefined;
   private ended = false;
-  private news = false;
+  private wakePending = false;
   private scheduled = false;
 
   constructor(
@@ -109,11 +109,11 @@ export class Readers implements CursorOwner {
   moved(): void {
     if (this.scheduled) return;
     this.scheduled = true;
-    this.context.store.clock.after(0, () => this.attend());
+    this.context.store.clock.after(0, () => this.serveReaders());
   }
 
   private wakeSoon(): void {
-    this.news = true;
+    this.wakePending = true;
     this.moved();
   }
 
@@ -124,7 +124,7 @@ export class Readers implements CursorOwner {
     this.announce();
   }
 
-  private attend(): void {
+  private serveReaders(): void {
     this.grantLease();
     for (const fetch of this.fetches.splice(0)) {
       if (!this.complete(fetch)) this.fetches.push(fetch);
@@ -133,12 +133,12 @@ export class Readers implements CursorOwner {
 
     this.scheduled = false;
     for (const lane of this.lanes) this.supply(lane);
-    if (this.news) this.moved();
+    if (this.wakePending) this.moved();
   }
 
   private wakeCursors(): void {
-    if (!this.news) return;
-    this.news = false;
+    if (!this.wakePending) return;
+    this.wakePending = false;
     const { cursors } = this;
     // The cursor woken first gets the message, so the order rotates among competing consumers.
     if (cursors.length > 1) this.cursors = [...cursors.slice(1), ...cursors.slice(0, 1)];
@@ -147,9 +147,9 @@ export class Readers implements CursorOwner {
 
   private supply(lane: Lane): void {
     if (this.ended) return;
-    const streams = this.cursors.map((cursor) => cursor.readerOf(lane));
+    const cursors = this.cursors.map((cursor) => cursor.readerOf(lane));
     const points = this.fetches.filter((fetch) => fetch.lane === lane).map((at) => at.sequence);
-    lane.serve(streams, points)?.then(
+    lane.serve(cursors, points)?.then(
       () => this.wakeSoon(),
       (error: unknown) => this.context.store.fail(error),
     );

@@ -4,7 +4,7 @@ import type { Range } from '../../../store/engine.ts';
 import type { Outcome } from '../../accounts/ledger.ts';
 import type { Timeline } from '../../timeline.ts';
 import type { ClaimOwner, Position } from '../reading/claim.ts';
-import { ReadAhead, type Stream } from './read-ahead.ts';
+import { ReadAhead, type ReadProgress } from './read-ahead.ts';
 import { ResidentSegments } from './resident-segments.ts';
 import { Segment } from './segment.ts';
 import type { SegmentRecords } from './segment-records.ts';
@@ -128,10 +128,10 @@ export class Lane {
   }
 
   /** Keeps in memory the segments that these readers need. Returns a promise if it must read any. */
-  serve(streams: readonly Stream[], points: readonly number[]): Promise<void> | undefined {
+  serve(cursors: readonly ReadProgress[], points: readonly number[]): Promise<void> | undefined {
     this.advanceHead(this.resident.at(this.state.head));
     return this.readAhead.meet({
-      streams,
+      cursors,
       points,
       head: this.state.head,
       end: this.visibleEnd,

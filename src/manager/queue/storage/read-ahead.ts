@@ -8,7 +8,7 @@ const READ_AHEAD_BYTES = 192 * 1024;
 const BYTES_PER_MESSAGE_WANTED = 1024;
 
 /** A cursor's progress through a lane. */
-export interface Stream {
+export interface ReadProgress {
   readonly position: number;
   /** How many messages the cursor has passed or claimed. */
   readonly distance: number;
@@ -21,7 +21,7 @@ function budgetFor(messages: number): number {
 /** What a lane needs in memory now. */
 interface Demand {
   /** The cursors to read ahead of. */
-  readonly streams: readonly Stream[];
+  readonly cursors: readonly ReadProgress[];
   /** The sequence numbers of single messages that are being fetched. */
   readonly points: readonly number[];
   /** The lane's oldest message. Only the state of its segment is needed, not the bodies. */
@@ -57,7 +57,7 @@ export class ReadAhead {
     });
     if (point !== undefined) reads.set(point, budgetFor(demand.points.length) / 2);
 
-    for (const { position, distance } of demand.streams) {
+    for (const { position, distance } of demand.cursors) {
       const budget = budgetFor(distance + 1);
       const ahead = this.resident.collectAhead(position, READ_AHEAD_BYTES, wanted);
       if (ahead.end < end && ahead.bytes < budget / 2) reads.set(ahead.end, budget - ahead.bytes);

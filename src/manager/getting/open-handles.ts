@@ -22,7 +22,7 @@ interface HandleEvents {
 }
 
 /** Opens queues for reading, and tracks the handles that are open on each queue. */
-export class Handles implements HandleOwner {
+export class OpenHandles implements HandleOwner {
   private readonly byQueue = new Map<Queue, Map<QueueHandle, Identity | undefined>>();
 
   constructor(

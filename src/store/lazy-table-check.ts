@@ -10,7 +10,7 @@ import { StoreDamagedError } from './store-error.ts';
  * messages are gone. Checking every table at start-up would take longer with a backlog, so each
  * table is checked when a read first reaches it, before the result of that read is used.
  */
-export class TableWatch {
+export class LazyTableCheck {
   private unchecked: (Span & { name: string })[];
 
   constructor(

@@ -8,7 +8,7 @@ export interface Load {
 export const NO_LOAD: Readonly<Load> = { messages: 0, bytes: 0 };
 
 /** The load of the copies admitted so far, among copies that will be put in one commit. */
-export class Tally {
+export class PendingLoad {
   /** Messages removed in the same commit. They free room under the limits, but not yet on the disk. */
   readonly freed: Load = { ...NO_LOAD };
 
@@ -18,20 +18,20 @@ export class Tally {
   ) {}
 
   /** For one message. A single copy needs no running total. */
-  static forCopies(count: number): Tally | undefined {
-    return count > 1 ? new Tally({ ...NO_LOAD }) : undefined;
+  static forCopies(count: number): PendingLoad | undefined {
+    return count > 1 ? new PendingLoad({ ...NO_LOAD }) : undefined;
   }
 
   /** For a message that changes queues, and so already counts against the store's limits. */
-  static forMove(bytes: number): Tally {
-    return new Tally({ messages: -1, bytes: -bytes });
+  static forMove(bytes: number): PendingLoad {
+    return new PendingLoad({ messages: -1, bytes: -bytes });
   }
 
   /** For a unit of work, which may put to one queue many times and may use the room its gets free. */
-  static forUnit(gets: readonly Pick<Claim, 'owner' | 'bytes'>[]): Tally {
-    const tally = new Tally({ ...NO_LOAD }, new Map());
-    for (const { owner, bytes } of gets) if (!owner.deleted) tally.free(owner, bytes);
-    return tally;
+  static forUnit(gets: readonly Pick<Claim, 'owner' | 'bytes'>[]): PendingLoad {
+    const pending = new PendingLoad({ ...NO_LOAD }, new Map());
+    for (const { owner, bytes } of gets) if (!owner.deleted) pending.free(owner, bytes);
+    return pending;
   }
 
   on(queue: ClaimOwner): Readonly<Load> {

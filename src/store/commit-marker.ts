@@ -7,7 +7,7 @@ import type { Change } from './engine.ts';
 import { readWhole } from './files/open-file.ts';
 import { decodeRecord, encodeRecord, isIntact } from './record.ts';
 
-export const WITNESS_FILE = 'WITNESS';
+export const MARKER_FILE = 'WITNESS';
 /** Every commit writes its own number under this key. */
 export const COMMIT_KEY = 'commit';
 
@@ -17,27 +17,27 @@ const COPIED_KEYS = ['identity', 'ledger'];
 const FILE_BYTES = 4096;
 const LENGTH_BYTES = 2;
 
-const testimonySchema = v.object({
+const contentsSchema = v.object({
   commit: v.number(),
   records: v.array(v.tuple([v.string(), bytesSchema])),
 });
 
 /** The number of a synced commit, and copies of some records as of that commit. */
-export type Testimony = v.InferOutput<typeof testimonySchema>;
+export type MarkerContents = v.InferOutput<typeof contentsSchema>;
 
 export function commitNumberIn(record: Buffer | undefined): number {
   return record !== undefined && isIntact(COMMIT_KEY, record) ? Number(decodeRecord(record)) : 0;
 }
 
 /** Returns undefined if the file is missing or damaged. */
-export function readWitness(path: string): Testimony | undefined {
+export function readCommitMarker(path: string): MarkerContents | undefined {
   // A read that overlaps a running broker's write can be torn, so a bad read is tried once more.
-  return parse(readWhole(path, WITNESS_FILE)) ?? parse(readWhole(path, WITNESS_FILE));
+  return parse(readWhole(path, MARKER_FILE)) ?? parse(readWhole(path, MARKER_FILE));
 }
 
-export async function createWitness(path: string): Promise<void> {
+export async function createCommitMarker(path: string): Promise<void> {
   const content = Buffer.concat([encode({ commit: 0, records: [] })], FILE_BYTES);
-  await writeSynced(join(path, WITNESS_FILE), content);
+  await writeSynced(join(path, MARKER_FILE), content);
 }
 
 /**
@@ -46,7 +46,7 @@ export async function createWitness(path: string): Promise<void> {
  * never synced itself, so it costs one write to the page cache, and may lag the log but never
  * leads.
  */
-export class Witness {
+export class CommitMarker {
   private readonly descriptor: number;
   private readonly records: Map<string, Buffer>;
   private commit: number;
@@ -55,12 +55,12 @@ export class Witness {
   constructor(path: string, get: (key: string) => Buffer | undefined) {
     this.commit = commitNumberIn(get(COMMIT_KEY));
     // If the store's record is damaged or missing, the marker keeps its copy from the last run.
-    this.records = new Map(readWitness(path)?.records);
+    this.records = new Map(readCommitMarker(path)?.records);
     for (const key of COPIED_KEYS) {
       const record = get(key);
       if (record !== undefined && isIntact(key, record)) this.records.set(key, record);
     }
-    this.descriptor = openSync(join(path, WITNESS_FILE), constants.O_WRONLY);
+    this.descriptor = openSync(join(path, MARKER_FILE), constants.O_WRONLY);
   }
 
   /** The record that the next commit must put under {@link COMMIT_KEY}. */
@@ -83,17 +83,17 @@ export class Witness {
   }
 }
 
-function encode(testimony: Testimony): Buffer {
-  const record = encodeRecord(WITNESS_FILE, testimony);
+function encode(contents: MarkerContents): Buffer {
+  const record = encodeRecord(MARKER_FILE, contents);
   const content = Buffer.allocUnsafe(LENGTH_BYTES + record.length);
   content.writeUInt16BE(record.length);
   content.set(record, LENGTH_BYTES);
   return content;
 }
 
-function parse(content: Buffer | undefined): Testimony | undefined {
+function parse(content: Buffer | undefined): MarkerContents | undefined {
   if (content === undefined || content.length < FILE_BYTES) return undefined;
   const record = content.subarray(LENGTH_BYTES, LENGTH_BYTES + content.readUInt16BE());
-  if (!isIntact(WITNESS_FILE, record)) return undefined;
-  return v.parse(testimonySchema, decodeRecord(record));
+  if (!isIntact(MARKER_FILE, record)) return undefined;
+  return v.parse(contentsSchema, decodeRecord(record));
 }

@@ -27,7 +27,7 @@ type Downlink = v.InferOutput<typeof downlinkSchema>;
 const CONFIGURED = '';
 
 /** The routes in force: those configured here, then those that gateways have asked for. */
-export class Routes implements Iterable<Route> {
+export class RouteTable implements Iterable<Route> {
   private readonly byOwner = new Map<string, readonly Route[]>([[CONFIGURED, []]]);
   private readonly tree = new TopicTree<Route>();
   private readonly matches = new BoundedMap<readonly Route[]>(MATCH_CACHE_BYTES, {

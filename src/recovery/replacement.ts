@@ -4,17 +4,17 @@ import { loadLevel } from '../store/addon.ts';
 import type { Change } from '../store/engine.ts';
 import { LevelEngine } from '../store/level-engine.ts';
 import { writeAll } from '../store/salvage.ts';
+import type { Progress } from '../store/scrub.ts';
 import { Store } from '../store/store.ts';
-import type { Progress } from '../store/survey.ts';
 
 /** The context of a verify, repair, backup, restore or export. */
-export interface Job {
+export interface RecoveryJob {
   readonly directory: string;
   readonly host: Host;
   readonly progress: Progress;
 }
 
-interface Filling {
+interface ReplacementSource {
   readonly path: string;
   /** Whether there is no database at `path` yet. */
   readonly create: boolean;
@@ -22,9 +22,9 @@ interface Filling {
 }
 
 /** Writes the database that is to replace a store, then lets `finish` work on it and raise alarms. */
-export async function fillSuccessor<Result>(
-  { directory, host, progress }: Job,
-  { path, create, changes }: Filling,
+export async function fillReplacement<Result>(
+  { directory, host, progress }: RecoveryJob,
+  { path, create, changes }: ReplacementSource,
   finish: (store: Store, alarms: Alarms) => Promise<Result>,
 ): Promise<Result> {
   const engine = await LevelEngine.open(await loadLevel(directory), path, { create });

@@ -9,7 +9,7 @@ import { isForEveryone, isTopicAction, ruleProblem } from './rule-problem.ts';
 type Groups = SecuritySettings['groups'];
 
 /** Allows an action if a rule or the ACL file allows it, and none of them denies it. */
-export class RuleBook implements Policy {
+export class RulePolicy implements Policy {
   private readonly everyone = new Permissions();
   private readonly byUser = new PermissionsByUser();
 
@@ -31,9 +31,9 @@ export class RuleBook implements Policy {
   }
 
   private permits(identity: Identity, action: RuleAction, name: string): boolean {
-    const general = this.everyone.verdict(identity, action, name);
-    const personal = this.byUser.get(identity.user)?.verdict(identity, action, name);
-    const imported = this.acl?.verdict(identity, action, name);
+    const general = this.everyone.effectOn(identity, action, name);
+    const personal = this.byUser.get(identity.user)?.effectOn(identity, action, name);
+    const imported = this.acl?.effectOn(identity, action, name);
     if (general === 'deny' || personal === 'deny' || imported === 'deny') return false;
     return general === 'allow' || personal === 'allow' || imported === 'allow';
   }

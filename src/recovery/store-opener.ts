@@ -8,19 +8,19 @@ import { Store } from '../store/store.ts';
 import { isDamage, isDiskError, isDiskFull } from '../store/store-error.ts';
 import { checkCompleteness } from './completeness.ts';
 import { repair } from './repair.ts';
+import type { RecoveryJob } from './replacement.ts';
 import { Reserve } from './reserve.ts';
-import type { Job } from './successor.ts';
 
 const REPLENISH_EVERY_MS = 5000;
 
 /** Opens and reopens a store, first freeing space or repairing if the last failure calls for it. */
-export class StoreKeeper {
+export class StoreOpener {
   private readonly reserve: Reserve;
-  private readonly job: Job;
+  private readonly job: RecoveryJob;
   /** A failure that damage may have caused, and that has not yet been investigated. */
   private symptom: unknown;
   /** Whether the last store stopped because the disk was full. */
-  private starved = false;
+  private ranOutOfSpace = false;
 
   constructor(directory: string, host: Host) {
     this.reserve = new Reserve(directory);
@@ -34,14 +34,14 @@ export class StoreKeeper {
 
   /** `build` creates the store's user, such as a manager. It must close the store if it fails. */
   async open<Built>(build: (store: Store) => Promise<Built>): Promise<Built> {
-    if (this.starved) await this.reserve.release();
-    this.starved = false;
+    if (this.ranOutOfSpace) await this.reserve.release();
+    this.ranOutOfSpace = false;
 
     // Each failed pass either releases a part of the reserve, or leads to the single repair.
     for (let repaired = false; ;) {
       try {
         if (this.symptom !== undefined) {
-          await this.lookIntoSymptom();
+          await this.investigateSymptom();
           repaired = true;
         }
         return await this.openOnce(build);
@@ -57,7 +57,7 @@ export class StoreKeeper {
     }
   }
 
-  private async lookIntoSymptom(): Promise<void> {
+  private async investigateSymptom(): Promise<void> {
     const cause = describeError(this.symptom);
     this.job.host.log.warn({ cause }, 'the store may be damaged, so all of it is being checked');
     if (existsSync(storePath(this.job.directory))) {
@@ -80,7 +80,7 @@ export class StoreKeeper {
 
     repeat(store.clock, REPLENISH_EVERY_MS, () => void this.replenish());
     void store.failed.then((error) => {
-      if (isDiskFull(error)) this.starved = true;
+      if (isDiskFull(error)) this.ranOutOfSpace = true;
       else if (mayBeDamage(error)) this.symptom = error;
     });
     return built;

@@ -3,9 +3,9 @@ import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
 import { type CoreParts } from '../core-parts.ts';
-import { chainFrom, type Link } from '../getting/segment-chain.ts';
+import { chainFrom, type ChainLink } from '../getting/segment-chain.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
-import { Tally } from '../queue/limits/tally.ts';
+import { PendingLoad } from '../queue/limits/pending-load.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim, Position } from '../queue/reading/claim.ts';
 import type { Fetched } from '../queue/reading/readers.ts';
@@ -20,7 +20,7 @@ interface Parts extends CoreParts {
 }
 
 /** A message that has reached its queue's backout threshold. */
-interface Verdict {
+interface PoisonMove {
   readonly queue: Queue;
   readonly count: number;
   /** Absent if the message is to be dead-lettered. */
@@ -28,7 +28,7 @@ interface Verdict {
 }
 
 /** Moves a message that has reached its backout threshold to the backout or dead-letter queue. */
-export class Poison {
+export class PoisonHandler {
   /** The segmented messages that are being moved, by queue and place in their group. */
   private readonly moving = new Set<string>();
   /** Moves run one at a time, or two would count on the same room in a backout queue. */
@@ -42,25 +42,25 @@ export class Poison {
       resolver.localDefinition(queue) ?? {};
     if (threshold === 0 || count < threshold || queue === dispatcher.deadLetters) return;
     const backoutQueue = name && !resolver.leadsTo({ queue: name }, queue) ? name : undefined;
-    const verdict = { queue, count, backoutQueue };
+    const planned = { queue, count, backoutQueue };
 
     const { groupId = '', groupSequence = 1, segment } = released.stub?.headers ?? {};
     const key = `${queue.id} ${groupSequence} ${groupId}`;
     if (queue.index !== undefined && segment?.offset === 0 && !segment.last) {
       this.moving.add(key);
       this.lastMove = Promise.all([this.fetch(queue, released), this.lastMove])
-        .then(([first]) => first && this.moveSegments(first, verdict))
+        .then(([first]) => first && this.moveSegments(first, planned))
         .finally(() => this.moving.delete(key))
         .catch((error: unknown) => store.fail(error));
     } else if (!segment?.offset || !this.moving.has(key)) {
       queue.readers.fetch(released, (fetched) => {
-        if (fetched !== undefined) this.move(fetched, verdict);
+        if (fetched !== undefined) this.move(fetched, planned);
       });
     }
   }
 
   /** Returns whether the message went to the backout queue. */
-  private move({ claim, message }: Fetched, { queue, count, backoutQueue }: Verdict): boolean {
+  private move({ claim, message }: Fetched, { queue, count, backoutQueue }: PoisonMove): boolean {
     const { dispatcher } = this.parts;
     // Deleting the queue has counted the message as dropped.
     if (queue.deleted) return false;
@@ -75,19 +75,19 @@ export class Poison {
   }
 
   /** Moves every segment of a message, including segments that the consumer never reached. */
-  private async moveSegments(first: Fetched, verdict: Verdict): Promise<void> {
-    const { queue } = verdict;
+  private async moveSegments(first: Fetched, planned: PoisonMove): Promise<void> {
+    const { queue } = planned;
     const position = first.claim;
     const rest = queue.index ? (await chainFrom(first.message, position, queue.index)).rest : [];
 
-    const toDeadLetters = { ...verdict, backoutQueue: undefined };
-    const fits = this.hasRoomForAll(first.message, rest, verdict);
-    const way = this.move(first, fits ? verdict : toDeadLetters) ? verdict : toDeadLetters;
+    const toDeadLetters = { ...planned, backoutQueue: undefined };
+    const fits = this.hasRoomForAll(first.message, rest, planned);
+    const target = this.move(first, fits ? planned : toDeadLetters) ? planned : toDeadLetters;
     let unsyncedBytes = 0;
     for (const link of rest) {
       const fetched = await this.fetch(queue, link);
       if (queue.deleted) return;
-      if (fetched !== undefined) this.move(fetched, way);
+      if (fetched !== undefined) this.move(fetched, target);
       unsyncedBytes += fetched?.claim.bytes ?? 0;
       if (unsyncedBytes < COMMIT_BYTES) continue;
       unsyncedBytes = 0;
@@ -96,15 +96,21 @@ export class Poison {
   }
 
   /** A backout queue that filled part of the way through would split the message. */
-  private hasRoomForAll(first: Message, rest: Link[], { queue, backoutQueue }: Verdict): boolean {
+  private hasRoomForAll(
+    first: Message,
+    rest: ChainLink[],
+    { queue, backoutQueue }: PoisonMove,
+  ): boolean {
     const { resolver, backlog } = this.parts;
-    const way = backoutQueue === undefined ? undefined : resolver.find({ queue: backoutQueue });
-    if (way === undefined || !('queue' in way)) return false;
+    const target = backoutQueue === undefined ? undefined : resolver.find({ queue: backoutQueue });
+    if (target === undefined || !('queue' in target)) return false;
     // The MQI client adds the message id to later segments, a header that the first may lack.
     const overhead = sizeOf(first) - first.body.length + MESSAGE_ID_BYTES;
     const sizes = [sizeOf(first), ...rest.map(({ length }) => overhead + length)];
-    const tally = Tally.forUnit(sizes.map((bytes) => ({ owner: queue, bytes })));
-    return sizes.every((bytes) => backlog.capacity.refusal(way.queue, bytes, tally) === undefined);
+    const pending = PendingLoad.forUnit(sizes.map((bytes) => ({ owner: queue, bytes })));
+    return sizes.every(
+      (bytes) => backlog.capacity.refusal(target.queue, bytes, pending) === undefined,
+    );
   }
 
   private async fetch(queue: Queue, position: Position): Promise<Fetched | undefined> {

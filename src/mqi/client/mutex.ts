@@ -1,5 +1,5 @@
 /** Runs tasks one at a time, in the order they were given. */
-export class Turns {
+export class Mutex {
   private last: Promise<unknown> = Promise.resolve();
   private tasks = 0;
 
@@ -8,11 +8,11 @@ export class Turns {
   }
 
   /** If `signal` aborts before the task starts, the call rejects at once and the task is not run. */
-  take<Result>(task: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
+  run<Result>(task: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
     const earlier = this.last;
-    const turn = this.busy ? unlessAborted(earlier, signal).then(task) : task();
+    const running = this.busy ? unlessAborted(earlier, signal).then(task) : task();
     this.tasks += 1;
-    const result = turn.finally(() => (this.tasks -= 1));
+    const result = running.finally(() => (this.tasks -= 1));
     this.last = result.then(
       () => undefined,
       () => earlier,

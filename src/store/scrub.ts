@@ -1,4 +1,5 @@
-import { setImmediate as breathe } from 'node:timers/promises';
+import { setImmediate as nextTick } from 'node:timers/promises';
+import type { MarkerContents } from './commit-marker.ts';
 import type { Engine, Range, Row, Space } from './engine.ts';
 import { compareEntries, type Span, withoutTrailer } from './files/entry.ts';
 import { lookUp, merge, type Merged, type Source, sourceOf } from './files/merge.ts';
@@ -7,14 +8,13 @@ import { type Snapshot, takeSnapshot } from './files/snapshot.ts';
 import { TableFile } from './files/table-file.ts';
 import { checkFormatFile } from './format.ts';
 import { checkListing, type Finding, readLogs } from './inspection.ts';
-import type { Testimony } from './witness.ts';
 
 const PAGE_BYTES = 64 * 1024;
 
 /** Receives the progress of a long task, at every step. */
 export type Progress = (task: string, done: number, total?: number) => void;
 
-export interface SurveyedTable extends Source {
+export interface ScrubbedTable extends Source {
   readonly number: number;
   readonly file: OpenFile;
   readonly intact: boolean;
@@ -28,10 +28,10 @@ export interface SurveyedTable extends Source {
  * and writes nothing, so it works beside a running broker and on a read-only card. As an {@link
  * Engine} it gives a dry run: writes succeed, and are discarded.
  */
-export class Survey implements Engine {
+export class Scrub implements Engine {
   readonly findings: Finding[] = [];
   /** The tables that have at least one intact entry. */
-  readonly tables: SurveyedTable[] = [];
+  readonly tables: ScrubbedTable[] = [];
   /** Whether any record may be lost, or may have reverted to an older version. */
   recordsLost = false;
   lastCommit = 0;
@@ -47,21 +47,21 @@ export class Survey implements Engine {
   static async during<Result>(
     path: string,
     progress: Progress,
-    use: (survey: Survey) => Promise<Result>,
+    use: (scrub: Scrub) => Promise<Result>,
   ): Promise<Result> {
     const formatIntact = checkFormatFile(path);
     const snapshot = takeSnapshot(path);
     try {
-      const survey = new Survey(path, snapshot);
-      await survey.examine(formatIntact, progress);
-      return await use(survey);
+      const scrub = new Scrub(path, snapshot);
+      await scrub.examine(formatIntact, progress);
+      return await use(scrub);
     } finally {
       snapshot.close();
     }
   }
 
-  get witness(): Testimony | undefined {
-    return this.snapshot.witness;
+  get marker(): MarkerContents | undefined {
+    return this.snapshot.marker;
   }
 
   /** The newest intact version of every key, deletions included. */
@@ -74,7 +74,7 @@ export class Survey implements Engine {
   }
 
   async read({ from, to }: Range): Promise<Row[]> {
-    await breathe();
+    await nextTick();
     const end = Buffer.from(to);
     const rows: Row[] = [];
     let bytes = 0;
@@ -114,14 +114,14 @@ export class Survey implements Engine {
     for (const [index, number] of numbers.entries()) {
       progress('checking tables', index, numbers.length);
       if (!this.examineTable(number)) tablesIntact = false;
-      await breathe();
+      await nextTick();
     }
 
     const logs = readLogs(snapshot, manifest, this.tables);
     // Commits that are missing because a table is damaged are not the fault of a log.
     if (tablesIntact) findings.push(...logs.findings);
     // Without the commit marker, a truncated log cannot be detected.
-    this.recordsLost = !tablesIntact || logs.findings.length > 0 || snapshot.witness === undefined;
+    this.recordsLost = !tablesIntact || logs.findings.length > 0 || snapshot.marker === undefined;
     this.lastCommit = logs.lastCommit;
     const logged = sourceOf(logs.entries.sort(compareEntries));
     this.sources = logged === undefined ? this.tables : [...this.tables, logged];
