@@ -2,10 +2,10 @@ import type { Claim } from '../../manager/index.ts';
 import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';
 import type { Disposition, Transfer } from '../../wire/amqp/performatives.ts';
 import { serialAfter, type SessionWindow } from '../../wire/amqp/session-window.ts';
+import { Unsettled } from '../../wire/amqp/unsettled.ts';
 import { noTransactions } from './conditions.ts';
 import type { Conversation } from './context.ts';
 import { MAX_PARTIAL_MESSAGES } from './limits.ts';
-import { Unsettled } from './unsettled.ts';
 
 const TAG_BYTES = 4;
 

@@ -1,5 +1,5 @@
 import type { Fault } from './amqp-error.ts';
-import { composite, fieldsOf, nameOf } from './composites.ts';
+import { composite, described, nameOf, optional, required } from './composites.ts';
 import { boolean, fieldType, string, symbol, uint, ulong } from './fields.ts';
 import type { Value } from './values.ts';
 
@@ -21,18 +21,21 @@ export const ACCEPTED: Outcome = { type: 'accepted' };
 /** Descriptions quote what peers sent, and must fit the smallest frame that a peer may ask for. */
 const MAX_DESCRIPTION_BYTES = 380;
 
-export const fault = fieldType<Fault>(
-  (value) => {
-    if (nameOf(value) !== 'error') return undefined;
-    const fields = fieldsOf(value);
-    return { condition: fields.required(0, symbol), description: fields.optional(1, string) };
-  },
-  ({ condition, description }) => {
-    const brief =
-      description && Buffer.from(description).toString('utf8', 0, MAX_DESCRIPTION_BYTES);
-    return composite('error', [symbol.write(condition), string.write(brief)]);
-  },
+const description = fieldType<string>(
+  (value) => string.read(value),
+  (text) => Buffer.from(text).toString('utf8', 0, MAX_DESCRIPTION_BYTES),
 );
+
+export const fault = composite('error', {
+  condition: required(0, symbol),
+  description: optional(1, description),
+});
+
+const rejected = composite('rejected', { error: optional(0, fault) });
+const modified = composite('modified', {
+  deliveryFailed: optional(0, boolean),
+  undeliverableHere: optional(1, boolean),
+});
 
 export const deliveryState = fieldType(readState, writeState);
 
@@ -49,31 +52,17 @@ function readState(value: Value): DeliveryState | undefined {
     case 'transactional-state':
       return { type };
     case 'rejected':
-      return { type, error: fieldsOf(value).optional(0, fault) };
-    case 'modified': {
-      const fields = fieldsOf(value);
-      const deliveryFailed = fields.optional(0, boolean);
-      return { type, deliveryFailed, undeliverableHere: fields.optional(1, boolean) };
-    }
+      return { type, ...rejected.read(value) };
+    case 'modified':
+      return { type, ...modified.read(value) };
     default:
       return undefined;
   }
 }
 
 function writeState(state: DeliveryState): Value {
-  switch (state.type) {
-    case 'rejected':
-      return composite(state.type, [fault.write(state.error)]);
-    case 'modified': {
-      const { deliveryFailed, undeliverableHere } = state;
-      return composite(state.type, [
-        boolean.write(deliveryFailed),
-        boolean.write(undeliverableHere),
-      ]);
-    }
-    case 'received':
-      return composite(state.type, [uint.write(0), ulong.write(0n)]);
-    default:
-      return composite(state.type, []);
-  }
+  if (state.type === 'rejected') return rejected.write(state);
+  if (state.type === 'modified') return modified.write(state);
+  const items = state.type === 'received' ? [uint.write(0), ulong.write(0n)] : [];
+  return described(state.type, { type: 'list', value: items });
 }

@@ -1,14 +1,15 @@
 /** The types that the fields of a composite can have, each with the way to read and write it. */
 
-import { decodeError } from './amqp-error.ts';
-import { Code, type Entry, isTagged, typeOf, type Value } from './values.ts';
+import { Code, type Entry, isTagged, type Value } from './values.ts';
 
-interface FieldType<T> {
+export interface FieldType<T> {
   /** Returns nothing for a value of another type. */
   read(value: Value): T | undefined;
   /** What is absent is written as null. */
   write(field: T | undefined): Value;
 }
+
+export type TypeOf<Type> = Type extends FieldType<infer T> ? T : never;
 
 export function fieldType<T>(
   read: (value: Value) => T | undefined,
@@ -83,28 +84,4 @@ export function choice<const Name>(names: readonly Name[]): FieldType<Name> {
     (value) => names[ubyte.read(value) ?? -1],
     (name) => ubyte.write(names.indexOf(name)),
   );
-}
-
-/** The fields of one composite, by position. Those that are not asked for are passed over. */
-export class Fields {
-  constructor(
-    private readonly composite: string,
-    private readonly items: readonly Value[],
-  ) {}
-
-  /** @throws AmqpError */
-  optional<T>(index: number, type: FieldType<T>): T | undefined {
-    const value = this.items[index] ?? null;
-    if (value === null) return undefined;
-    const field = type.read(value);
-    if (field !== undefined) return field;
-    throw decodeError(`field ${index} of ${this.composite} cannot be this ${typeOf(value)}`);
-  }
-
-  /** @throws AmqpError */
-  required<T>(index: number, type: FieldType<T>): T {
-    const field = this.optional(index, type);
-    if (field === undefined) throw decodeError(`field ${index} of ${this.composite} is missing`);
-    return field;
-  }
 }

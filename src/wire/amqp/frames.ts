@@ -4,9 +4,12 @@ import { AmqpError, Condition } from './amqp-error.ts';
 import { Decoder } from './decoder.ts';
 import { Encoder } from './encoder.ts';
 import { GrowingBuffer } from './growing-buffer.ts';
-import type { Performative, Transfer } from './performatives.ts';
-import { readPerformative } from './read-performative.ts';
-import { writePerformative } from './write-performative.ts';
+import {
+  type Performative,
+  readPerformative,
+  type Transfer,
+  writePerformative,
+} from './performatives.ts';
 
 export type Layer = 'amqp' | 'sasl';
 

@@ -4,30 +4,30 @@
  */
 
 import { AmqpError } from './amqp-error.ts';
+import { optional, positionalList } from './composites.ts';
 import { Decoder } from './decoder.ts';
 import { encode } from './encoder.ts';
-import { choice, Fields, fieldType, map } from './fields.ts';
-import { type Properties, readProperties, writeProperties } from './properties-section.ts';
-import { type Body, BODY_FORMS, MAX_MESSAGE_VALUES } from './sections.ts';
-import { type Entry, isTagged } from './values.ts';
-
-export interface Remainder {
-  /** Absent where `bodyIsText` says all that there is to say. */
-  readonly form?: Body['form'] | undefined;
-  readonly properties?: Properties | undefined;
-  readonly annotations?: readonly Entry[] | undefined;
-  readonly footer?: readonly Entry[] | undefined;
-}
+import { choice, map, type TypeOf } from './fields.ts';
+import { propertiesSection } from './properties-section.ts';
+import { BODY_FORMS, MAX_MESSAGE_VALUES } from './sections.ts';
 
 const form = choice(BODY_FORMS);
-const properties = fieldType(readProperties, writeProperties);
+const layout = positionalList('the remainder', {
+  /** Absent where `bodyIsText` says all that there is to say. */
+  form: optional(0, form),
+  properties: optional(1, propertiesSection),
+  annotations: optional(2, map),
+  footer: optional(3, map),
+});
+
+export type Remainder = TypeOf<typeof layout>;
 
 /** Nothing, if nothing remains. */
 export function writeRemainder(remainder: Remainder): Buffer | undefined {
   const anyProperty = Object.values(remainder.properties ?? {}).some((one) => one !== undefined);
   const items = [
     form.write(remainder.form),
-    properties.write(anyProperty ? remainder.properties : undefined),
+    propertiesSection.write(anyProperty ? remainder.properties : undefined),
     map.write(remainder.annotations),
     map.write(remainder.footer),
   ];
@@ -39,15 +39,7 @@ export function writeRemainder(remainder: Remainder): Buffer | undefined {
 export function readRemainder(bytes: Buffer | undefined): Remainder {
   if (bytes === undefined) return {};
   try {
-    const list = new Decoder(bytes, 2 * MAX_MESSAGE_VALUES).read();
-    if (!isTagged(list) || list.type !== 'list') return {};
-    const fields = new Fields('the remainder', list.value);
-    return {
-      form: fields.optional(0, form),
-      properties: fields.optional(1, properties),
-      annotations: fields.optional(2, map),
-      footer: fields.optional(3, map),
-    };
+    return layout.read(new Decoder(bytes, 2 * MAX_MESSAGE_VALUES).read()) ?? {};
   } catch (error) {
     if (error instanceof AmqpError) return {};
     throw error;

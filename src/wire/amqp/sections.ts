@@ -1,23 +1,23 @@
 /** A message as AMQP lays it out [AMQP 3.2]. */
 
 import { AmqpError, Condition, decodeError } from './amqp-error.ts';
-import { composite, described, fieldsOf, isDescribed, nameOf } from './composites.ts';
+import { composite, described, isDescribed, nameOf, optional } from './composites.ts';
 import { Decoder } from './decoder.ts';
 import { Encoder } from './encoder.ts';
-import { binary, boolean, map, ubyte, uint } from './fields.ts';
-import { type Properties, readProperties, writeProperties } from './properties-section.ts';
+import { binary, boolean, map, type TypeOf, ubyte, uint } from './fields.ts';
+import { type Properties, propertiesSection } from './properties-section.ts';
 import { type Entry, isTagged, type Value } from './values.ts';
 
 export const MAX_MESSAGE_VALUES = 65_536;
 /** For all of a message's sections but its body. */
 export const MAX_ENVELOPE_BYTES = 64 * 1024;
 
-interface Header {
-  readonly durable?: boolean | undefined;
-  readonly priority?: number | undefined;
-  readonly timeToLiveMs?: number | undefined;
-  readonly deliveryCount?: number | undefined;
-}
+const headerSection = composite('header', {
+  durable: optional(0, boolean),
+  priority: optional(1, ubyte),
+  timeToLiveMs: optional(2, uint),
+  deliveryCount: optional(4, uint),
+});
 
 /**
  * `data` is data sections, joined. `string` and `binary` are the contents of an amqp-value.
@@ -32,7 +32,7 @@ export interface Body {
 
 /** Delivery annotations are for one hop, and are neither read nor written. */
 export interface Sections {
-  header?: Header | undefined;
+  header?: TypeOf<typeof headerSection> | undefined;
   annotations?: readonly Entry[] | undefined;
   properties?: Properties | undefined;
   applicationProperties?: readonly Entry[] | undefined;
@@ -81,9 +81,9 @@ export function readSections(payload: Buffer): Sections {
 export function writeSections(sections: Sections): Buffer {
   const { header, annotations, properties, applicationProperties, body, footer } = sections;
   const encoder = new Encoder();
-  if (header) encoder.write(writeHeader(header));
+  if (header) encoder.write(headerSection.write(header));
   if (annotations) encoder.write(described('message-annotations', map.write(annotations)));
-  if (properties) encoder.write(writeProperties(properties));
+  if (properties) encoder.write(propertiesSection.write(properties));
   if (applicationProperties) {
     encoder.write(described('application-properties', map.write(applicationProperties)));
   }
@@ -95,7 +95,7 @@ export function writeSections(sections: Sections): Buffer {
 function readEnvelope(section: Value, sections: Sections): void {
   switch (nameOf(section)) {
     case 'header':
-      sections.header = readHeader(section);
+      sections.header = headerSection.read(section);
       break;
     case 'delivery-annotations':
       break;
@@ -103,7 +103,7 @@ function readEnvelope(section: Value, sections: Sections): void {
       sections.annotations = entriesOf(section);
       break;
     case 'properties':
-      sections.properties = readProperties(section);
+      sections.properties = propertiesSection.read(section);
       break;
     case 'application-properties':
       sections.applicationProperties = entriesOf(section);
@@ -114,26 +114,6 @@ function readEnvelope(section: Value, sections: Sections): void {
     default:
       throw decodeError('a message holds something that is not a section');
   }
-}
-
-function readHeader(section: Value): Header {
-  const fields = fieldsOf(section);
-  return {
-    durable: fields.optional(0, boolean),
-    priority: fields.optional(1, ubyte),
-    timeToLiveMs: fields.optional(2, uint),
-    deliveryCount: fields.optional(4, uint),
-  };
-}
-
-function writeHeader(header: Header): Value {
-  return composite('header', [
-    boolean.write(header.durable),
-    ubyte.write(header.priority),
-    uint.write(header.timeToLiveMs),
-    null, // first-acquirer
-    uint.write(header.deliveryCount),
-  ]);
 }
 
 function contentOf(section: Value): Value {

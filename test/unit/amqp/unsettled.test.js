@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { Unsettled } from '../../../src/listeners/amqp/unsettled.ts';
+import { Unsettled } from '../../../src/wire/amqp/unsettled.ts';
 import { serialAfter, serialDistance } from '../../../src/wire/amqp/session-window.ts';
 import { seeded } from '../../support/seed.js';
 
