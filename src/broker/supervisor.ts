@@ -1,3 +1,4 @@
+import { Backoff } from '../host/backoff.ts';
 import type { Timer } from '../host/clock.ts';
 import { describeError } from '../host/errors.ts';
 import type { Host } from '../host/host.ts';
@@ -26,7 +27,7 @@ export class Supervisor<Subject extends Fallible> {
   private readonly log: Log;
   private work: Promise<void> = Promise.resolve();
   private retry: Timer | undefined;
-  private retryMs = FIRST_RETRY_MS;
+  private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
   private openedAt = 0;
   private stopped = false;
 
@@ -66,15 +67,14 @@ export class Supervisor<Subject extends Fallible> {
 
   private async discard(subject: Subject, error: unknown): Promise<void> {
     this.current = undefined;
-    if (this.host.clock.monotonic() - this.openedAt > SETTLED_MS) this.retryMs = FIRST_RETRY_MS;
+    if (this.host.clock.monotonic() - this.openedAt > SETTLED_MS) this.backoff.reset();
     this.report(error, 'the store has failed, and will be reopened');
     await subject.close().catch((cause: unknown) => this.report(cause, 'the store did not close'));
     this.reopenLater();
   }
 
   private reopenLater(): void {
-    this.retry = this.host.clock.after(this.retryMs, () => {
-      this.retryMs = Math.min(LONGEST_RETRY_MS, this.retryMs * 2);
+    this.retry = this.host.clock.after(this.backoff.next(), () => {
       if (!this.stopped) this.work = this.reopen();
     });
   }

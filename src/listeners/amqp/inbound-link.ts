@@ -2,10 +2,10 @@ import type { ClientManager, Producer } from '../../manager/index.ts';
 import type { Destination } from '../../wire/amqp/address.ts';
 import { AmqpError, Condition, type Fault } from '../../wire/amqp/amqp-error.ts';
 import { Assembly, type Delivery } from '../../wire/amqp/assembly.ts';
+import { LinkCredit } from '../../wire/amqp/link-credit.ts';
 import { toDraft } from '../../wire/amqp/message-mapping.ts';
 import type { Attach, Flow, Transfer } from '../../wire/amqp/performatives.ts';
 import { MAX_ENVELOPE_BYTES, readSections } from '../../wire/amqp/sections.ts';
-import { serialAfter } from '../../wire/amqp/session-window.ts';
 import { faultFor, forLog, noTransactions } from './conditions.ts';
 import { checkTarget, destinationOf, relayedDestination, replyHeaders } from './destinations.ts';
 import { LINK_CREDIT, MAX_PARTIAL_MESSAGES } from './limits.ts';
@@ -23,8 +23,7 @@ export class InboundLink implements Link {
   private readonly replyQueue: ReplyQueue | undefined;
   private readonly maxMessageBytes: number;
   private readonly assembly: Assembly;
-  private deliveryCount: number;
-  private credit = LINK_CREDIT;
+  private readonly credit = new LinkCredit();
   private partialBytes = 0;
 
   /** @throws AmqpError or ReasonError, and then nothing has changed */
@@ -44,7 +43,8 @@ export class InboundLink implements Link {
       checkTarget(manager, this.destination, identity);
     }
     this.producer = { identity };
-    this.deliveryCount = attach.initialDeliveryCount ?? 0;
+    this.credit.deliveryCount = attach.initialDeliveryCount ?? 0;
+    this.credit.left = LINK_CREDIT;
     this.maxMessageBytes = manager.settings.maxMessageBytes + MAX_ENVELOPE_BYTES;
     this.assembly = new Assembly(this.maxMessageBytes);
     this.answer = {
@@ -61,14 +61,13 @@ export class InboundLink implements Link {
   }
 
   get state(): LinkState {
-    const { deliveryCount, credit: linkCredit } = this;
-    return { handle: this.answer.handle, deliveryCount, linkCredit };
+    return this.credit.announce(this.answer.handle);
   }
 
   /** A sender may give up its credit by advancing its count [AMQP 2.6.7]. */
-  flow({ deliveryCount = this.deliveryCount }: Flow): void {
-    if (deliveryCount === this.deliveryCount || this.partialBytes > 0) return;
-    this.deliveryCount = deliveryCount;
+  flow({ deliveryCount = this.credit.deliveryCount }: Flow): void {
+    if (deliveryCount === this.credit.deliveryCount || this.partialBytes > 0) return;
+    this.credit.deliveryCount = deliveryCount;
     this.renewCredit();
   }
 
@@ -82,9 +81,8 @@ export class InboundLink implements Link {
     }
     if (delivery === undefined) return;
 
-    this.deliveryCount = serialAfter(this.deliveryCount);
-    this.credit -= 1;
-    if (this.credit <= LINK_CREDIT / 2) this.renewCredit();
+    this.credit.spend();
+    if (this.credit.left <= LINK_CREDIT / 2) this.renewCredit();
     if (delivery.payload === undefined) return;
     try {
       this.takeIn(delivery, delivery.payload);
@@ -152,7 +150,7 @@ export class InboundLink implements Link {
   }
 
   private renewCredit(): void {
-    this.credit = LINK_CREDIT;
+    this.credit.left = LINK_CREDIT;
     this.session.sendFlow(this.state);
   }
 }

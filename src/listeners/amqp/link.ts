@@ -1,13 +1,8 @@
 import type { Fault } from '../../wire/amqp/amqp-error.ts';
 import type { Attach, Flow, Performative } from '../../wire/amqp/performatives.ts';
 import type { Conversation } from './context.ts';
+import type { Ending } from './feed.ts';
 import type { Outbox } from './outbox.ts';
-
-/**
- * Why a link ends. Only `closed`, which the client asks for, ends a durable subscription. Only
- * `stopped`, the broker's own shutdown, is not held against the messages that were unsettled.
- */
-export type Ending = 'closed' | 'lost' | 'stopped';
 
 export type LinkState = Pick<Flow, 'handle' | 'deliveryCount' | 'linkCredit' | 'drain'>;
 

@@ -2,14 +2,15 @@ import type { Claim, Cursor } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { Condition } from '../../wire/amqp/amqp-error.ts';
 import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';
+import { LinkCredit } from '../../wire/amqp/link-credit.ts';
 import { toSections } from '../../wire/amqp/message-mapping.ts';
 import type { Attach, Flow } from '../../wire/amqp/performatives.ts';
 import { writeSections } from '../../wire/amqp/sections.ts';
-import { grantLeft, serialAfter } from '../../wire/amqp/session-window.ts';
 import { faultFor } from './conditions.ts';
-import { type Feed, openFeed } from './feed.ts';
+import type { Ending, Feed } from './feed.ts';
 import { MAX_UNSETTLED, MAX_UNSETTLED_PER_LINK } from './limits.ts';
-import type { Ending, Link, LinkOwner, LinkState } from './link.ts';
+import type { Link, LinkOwner, LinkState } from './link.ts';
+import { openFeed } from './open-feed.ts';
 import type { Sender } from './outbox.ts';
 import { Outcomes } from './outcomes.ts';
 import type { Holder } from './subscriptions.ts';
@@ -30,8 +31,7 @@ export class OutboundLink implements Link, Sender, Holder {
   private readonly maxMessageBytes: number;
   /** By priority. A cursor goes back for a message that is released, but a browser has seen it. */
   private readonly browsedUpTo = new Map<number, number>();
-  private deliveryCount = 0;
-  private credit = 0;
+  private readonly credit = new LinkCredit();
   private drain = false;
   private unsettled = 0;
 
@@ -65,14 +65,12 @@ export class OutboundLink implements Link, Sender, Holder {
   }
 
   get state(): LinkState {
-    const { handle, deliveryCount, credit: linkCredit, drain } = this;
-    return { handle, deliveryCount, linkCredit, drain };
+    return { ...this.credit.announce(this.handle), drain: this.drain };
   }
 
-  flow({ linkCredit, deliveryCount = 0, drain = false }: Flow): void {
-    if (linkCredit !== undefined)
-      this.credit = grantLeft(linkCredit, deliveryCount, this.deliveryCount);
-    this.drain = drain;
+  flow(flow: Flow): void {
+    this.credit.granted(flow);
+    this.drain = flow.drain ?? false;
   }
 
   /** Detaches the link if its queue has gone, or the right to read it. */
@@ -86,7 +84,7 @@ export class OutboundLink implements Link, Sender, Holder {
 
   /** Returns whether it got anywhere, and should be asked again. */
   sendNext(): boolean {
-    if (this.credit === 0) return false;
+    if (this.credit.left === 0) return false;
     const { outbox, conversation } = this.session;
     const hasRoom =
       this.unsettled < MAX_UNSETTLED_PER_LINK && conversation.usage.unsettled < MAX_UNSETTLED;
@@ -99,8 +97,7 @@ export class OutboundLink implements Link, Sender, Holder {
 
     const payload = this.encode(message);
     if (payload.length > this.maxMessageBytes) return this.passOverLarge(payload.length);
-    this.credit -= 1;
-    this.deliveryCount = serialAfter(this.deliveryCount);
+    this.credit.spend();
     outbox.send(this, payload, this.take());
     return true;
   }
@@ -165,9 +162,8 @@ export class OutboundLink implements Link, Sender, Holder {
 
   /** There is nothing to send, so a client that asked for a drain gets its credit back [AMQP 2.6.7]. */
   private finishDraining(): void {
-    if (!this.drain || this.credit === 0 || this.session.outbox.isSendingFor(this)) return;
-    this.deliveryCount = serialAfter(this.deliveryCount, this.credit);
-    this.credit = 0;
+    if (!this.drain || this.credit.left === 0 || this.session.outbox.isSendingFor(this)) return;
+    this.credit.spend(this.credit.left);
     this.session.sendFlow(this.state);
   }
 

@@ -1,7 +1,8 @@
 import type { Claim } from '../../manager/index.ts';
 import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';
-import type { Disposition, Transfer } from '../../wire/amqp/performatives.ts';
-import { serialAfter, type SessionWindow } from '../../wire/amqp/session-window.ts';
+import { OutgoingTransfers } from '../../wire/amqp/outgoing-transfers.ts';
+import type { Disposition } from '../../wire/amqp/performatives.ts';
+import type { SessionWindow } from '../../wire/amqp/session-window.ts';
 import { Unsettled } from '../../wire/amqp/unsettled.ts';
 import { noTransactions } from './conditions.ts';
 import type { Conversation } from './context.ts';
@@ -27,23 +28,25 @@ interface Delivery {
 interface Unfinished {
   readonly id: number;
   readonly sender: Sender;
-  readonly transfer: Transfer;
   readonly bytes: number;
-  rest: Buffer;
 }
 
 /** One session's deliveries to the client, from their first frame until they are settled. */
 export class Outbox {
-  private nextId = 0;
+  private readonly transfers: OutgoingTransfers;
   /** The delivery that has frames still to be written. No other starts meanwhile. */
   private unfinished: Unfinished | undefined;
   private readonly unsettled = new Unsettled<Delivery>();
 
   constructor(
-    private readonly channel: number,
+    channel: number,
     private readonly window: SessionWindow,
     private readonly conversation: Conversation,
-  ) {}
+  ) {
+    this.transfers = new OutgoingTransfers(window, tagFor, (transfer, payload) => {
+      return conversation.output.writer.transfer(channel, transfer, payload);
+    });
+  }
 
   get takesDelivery(): boolean {
     const { context, usage } = this.conversation;
@@ -57,20 +60,9 @@ export class Outbox {
 
   /** A browser has no claim. */
   send(sender: Sender, payload: Buffer, claim: Claim | undefined): void {
-    const id = this.nextId;
-    this.nextId = serialAfter(id);
-    const deliveryTag = Buffer.allocUnsafe(TAG_BYTES);
-    deliveryTag.writeUInt32BE(id);
-    const transfer: Transfer = {
-      type: 'transfer',
-      handle: sender.handle,
-      deliveryId: id,
-      deliveryTag,
-      messageFormat: 0,
-      settled: sender.presettles,
-    };
+    const id = this.transfers.begin(sender.handle, payload, sender.presettles);
     if (claim !== undefined) this.unsettled.add({ id, sender, claim });
-    this.unfinished = { id, sender, transfer, bytes: payload.length, rest: payload };
+    this.unfinished = { id, sender, bytes: payload.length };
     this.conversation.usage.partlySentBytes += payload.length;
     this.resume();
   }
@@ -78,18 +70,12 @@ export class Outbox {
   /** Writes as many frames as the client's window and its socket have room for. */
   resume(): void {
     const { unfinished } = this;
-    while (unfinished !== undefined && this.takesFrame) {
-      const { writer } = this.conversation.output;
-      const rest = writer.transfer(this.channel, unfinished.transfer, unfinished.rest);
-      this.window.transferSent();
-      if (rest === undefined) {
-        this.finish(unfinished);
-        const { id, sender } = unfinished;
-        if (sender.presettles) settle(this.unsettled.takeRange(id, id), { type: 'accepted' });
-        return;
-      }
-      unfinished.rest = rest;
-    }
+    if (unfinished === undefined) return;
+    while (this.transfers.busy && this.takesFrame) this.transfers.writeFrame();
+    if (this.transfers.busy) return;
+    this.finish(unfinished);
+    const { id, sender } = unfinished;
+    if (sender.presettles) settle(this.unsettled.takeRange(id, id), { type: 'accepted' });
   }
 
   /**
@@ -118,8 +104,15 @@ export class Outbox {
 
   private finish({ bytes }: Unfinished): void {
     this.unfinished = undefined;
+    this.transfers.abandon();
     this.conversation.usage.partlySentBytes -= bytes;
   }
+}
+
+function tagFor(deliveryId: number): Buffer {
+  const tag = Buffer.allocUnsafe(TAG_BYTES);
+  tag.writeUInt32BE(deliveryId);
+  return tag;
 }
 
 function settle(deliveries: readonly Delivery[], outcome: Outcome | undefined): void {

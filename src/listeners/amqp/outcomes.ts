@@ -1,16 +1,17 @@
+import { BoundedMap } from '../../host/bounded-map.ts';
 import type { Claim, ClientManager, Position, Queue } from '../../manager/index.ts';
-import { HIGHEST_PRIORITY } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Fault } from '../../wire/amqp/amqp-error.ts';
 import type { Outcome } from '../../wire/amqp/delivery-state.ts';
 import { forLog } from './conditions.ts';
 
-/** Beyond this the oldest is forgotten. The link's cursor has passed it, and seldom goes back. */
-const MAX_UNDELIVERABLE = 1024;
+/** At least half as many are remembered. The cursor has passed older ones, and seldom goes back. */
+const MAX_UNDELIVERABLE = 2048;
 
 /** Does to a queue's messages what one link's outcomes ask. */
 export class Outcomes {
-  private readonly undeliverable = new Set<number>();
+  /** The messages that this link is not to be sent again. Most links never have any. */
+  private undeliverable: BoundedMap<boolean> | undefined;
 
   constructor(
     private readonly manager: ClientManager,
@@ -18,7 +19,7 @@ export class Outcomes {
   ) {}
 
   isUndeliverable(position: Position): boolean {
-    return this.undeliverable.has(keyOf(position));
+    return this.undeliverable?.get(keyOf(position)) ?? false;
   }
 
   apply(claim: Claim, outcome: Outcome): void {
@@ -31,7 +32,7 @@ export class Outcomes {
         claim.release();
         break;
       case 'modified':
-        if (outcome.undeliverableHere) this.keepAway(claim);
+        if (outcome.undeliverableHere) this.markUndeliverable(claim);
         if (outcome.deliveryFailed) claim.backOut();
         else claim.release();
         break;
@@ -48,29 +49,25 @@ export class Outcomes {
       claim.remove('rejected');
       return;
     }
-    this.keepAway(claim);
+    this.markUndeliverable(claim);
     claim.release();
     if (queue === rejects.deadLetters) return;
 
     // A claim does not hold its message, which may have to be read again.
     queue.readers.fetch(claim, (fetched) => {
       if (fetched === undefined) return;
-      this.undeliverable.delete(keyOf(claim));
+      this.undeliverable?.set(keyOf(claim), false);
       const text = `an AMQP consumer rejected it${error ? `: ${forLog(error)}` : ''}`;
       const cause = new ReasonError('BACKED_OUT', text);
       rejects.deadLetter(fetched.claim, fetched.message, cause, { queue: queue.name });
     });
   }
 
-  private keepAway(position: Position): void {
-    const { undeliverable } = this;
-    undeliverable.add(keyOf(position));
-    const [oldest] = undeliverable;
-    if (undeliverable.size > MAX_UNDELIVERABLE && oldest !== undefined)
-      undeliverable.delete(oldest);
+  private markUndeliverable(position: Position): void {
+    (this.undeliverable ??= new BoundedMap(MAX_UNDELIVERABLE)).set(keyOf(position), true);
   }
 }
 
-function keyOf({ priority, sequence }: Position): number {
-  return sequence * (HIGHEST_PRIORITY + 1) + priority;
+function keyOf({ priority, sequence }: Position): string {
+  return `${priority}/${sequence}`;
 }

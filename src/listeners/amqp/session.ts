@@ -12,9 +12,10 @@ import type {
 import { serialAfter, SessionWindow } from '../../wire/amqp/session-window.ts';
 import { faultFor, forLog } from './conditions.ts';
 import type { Conversation } from './context.ts';
+import type { Ending } from './feed.ts';
 import { InboundLink } from './inbound-link.ts';
 import { MAX_LINKS, SESSION_WINDOW } from './limits.ts';
-import type { Ending, Link, LinkOwner, LinkState } from './link.ts';
+import type { Link, LinkOwner, LinkState } from './link.ts';
 import { OutboundLink } from './outbound-link.ts';
 import { Outbox } from './outbox.ts';
 import { checkName } from './terms.ts';

@@ -3,8 +3,7 @@ import { ReasonError } from '../../message/reason.ts';
 import type { Identity } from '../../security/policy.ts';
 import { filterFor, selectorIn } from '../../wire/amqp/selector-filter.ts';
 import type { Source } from '../../wire/amqp/terminus.ts';
-import type { Feed } from './feed.ts';
-import type { Ending } from './link.ts';
+import type { Ending, Feed } from './feed.ts';
 
 const DURABLE_PREFIX = 'amqp:';
 const TEMPORARY_PREFIX = 'amqp-temporary:';

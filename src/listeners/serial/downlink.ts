@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import * as v from 'valibot';
+import { Backoff } from '../../host/backoff.ts';
 import { Deadline } from '../../host/clock.ts';
 import type { Cursor, Outcome, Queue, Table } from '../../manager/index.ts';
 import { HIGHEST_PRIORITY, LOWEST_PRIORITY, type Message } from '../../message/message.ts';
@@ -35,7 +36,7 @@ export class Downlink {
   private state: 'idle' | 'syncing' | 'waiting' | 'ended' = 'syncing';
   /** What has been sent since the last sync that was waited for. */
   private sentId: string | undefined;
-  private retryMs = FIRST_RETRY_MS;
+  private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
 
   constructor(
     private readonly context: PortContext,
@@ -63,7 +64,7 @@ export class Downlink {
 
   /** The device has just started, and is listening. */
   hurry(): void {
-    this.retryMs = FIRST_RETRY_MS;
+    this.backoff.reset();
     if (this.state === 'waiting') this.sending.within(0);
   }
 
@@ -108,8 +109,7 @@ export class Downlink {
     this.sentId = this.idOf(command);
     this.send({ type: FrameType.COMMAND, id: this.sentId, body });
     this.state = 'waiting';
-    this.sending.within(this.retryMs + (1000 * body.length * BITS_PER_BYTE) / baud);
-    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+    this.sending.within(this.backoff.next() + (1000 * body.length * BITS_PER_BYTE) / baud);
   }
 
   private finish({ topic }: Message, outcome: Outcome): void {
@@ -129,7 +129,7 @@ export class Downlink {
     else this.served.put(settings.name, priority);
 
     this.state = 'syncing';
-    this.retryMs = FIRST_RETRY_MS;
+    this.backoff.reset();
     this.sending.cancel();
     manager.afterSync(() => {
       if (this.state === 'syncing') this.sending.within(0);

@@ -1,3 +1,4 @@
+import { Backoff } from '../../host/backoff.ts';
 import type { Timer } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import { type Log, throttled } from '../../host/log.ts';
@@ -17,7 +18,9 @@ export class Port {
   private device: Device | undefined;
   private attempt: Promise<void>;
   private retry: Timer | undefined;
-  private retryMs = FIRST_RETRY_MS;
+  private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
+  /** The wait after the next failure. */
+  private retryMs = this.backoff.next();
   private closed = false;
 
   /** It waits for `released`, since the port that it replaces may have the device locked. */
@@ -41,17 +44,17 @@ export class Port {
 
   private async serve(): Promise<void> {
     try {
-      await this.openAndConverse();
+      await this.openAndRun();
     } catch (error) {
       if (!this.closed) this.tryLater(describeError(error));
     }
   }
 
   /** Resolves if the port is closed on purpose, and rejects if it is lost. */
-  private async openAndConverse(): Promise<void> {
+  private async openAndRun(): Promise<void> {
     const { manager, settings, status, log } = this;
     const { Device } = await import('./device.ts');
-    const { converse } = await import('./conversation.ts');
+    const { runMode } = await import('./run-mode.ts');
     const device = await Device.open(settings, this.dataDirectory, manager.host.clock);
     const openedAt = manager.host.clock.monotonic();
     this.device = device;
@@ -61,13 +64,16 @@ export class Port {
       status.problem = undefined;
       status.opens += 1;
       log.info({ port: settings.name, path: settings.path }, 'serial port open');
-      await converse({ manager, settings, status, log }, device);
+      await runMode({ manager, settings, status, log }, device);
     } finally {
       this.device = undefined;
       status.state = 'waiting';
       // A device that opens and fails at once is not to be hammered.
       const lastedMs = manager.host.clock.monotonic() - openedAt;
-      if (lastedMs > this.retryMs) this.retryMs = FIRST_RETRY_MS;
+      if (lastedMs > this.retryMs) {
+        this.backoff.reset();
+        this.retryMs = this.backoff.next();
+      }
       await device.release();
     }
   }
@@ -83,6 +89,6 @@ export class Port {
     this.retry = this.manager.host.clock.after(this.retryMs, () => {
       this.attempt = this.serve();
     });
-    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+    this.retryMs = this.backoff.next();
   }
 }

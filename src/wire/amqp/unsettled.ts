@@ -7,6 +7,11 @@ const LAST_ID = 0xffff_ffff;
 export class Unsettled<Delivery extends { readonly id: number }> {
   private deliveries: Delivery[] = [];
 
+  /** The delivery with the lowest id, which is the oldest except just after the ids have wrapped. */
+  get first(): Delivery | undefined {
+    return this.deliveries[0];
+  }
+
   add(delivery: Delivery): void {
     const last = this.deliveries.at(-1);
     if (last === undefined || last.id < delivery.id) this.deliveries.push(delivery);

@@ -1,7 +1,8 @@
 import type { Fault } from '../../../wire/amqp/amqp-error.ts';
 import { isOutcome } from '../../../wire/amqp/delivery-state.ts';
-import type { Disposition, Transfer } from '../../../wire/amqp/performatives.ts';
-import { serialAfter, serialDistance } from '../../../wire/amqp/session-window.ts';
+import { OutgoingTransfers } from '../../../wire/amqp/outgoing-transfers.ts';
+import type { Disposition } from '../../../wire/amqp/performatives.ts';
+import { Unsettled } from '../../../wire/amqp/unsettled.ts';
 import type { Refusal } from '../../link.ts';
 import { tooBig } from '../limits.ts';
 import type { Node } from './addresses.ts';
@@ -15,7 +16,8 @@ interface Parcel {
   readonly answer: (refusal: Refusal | undefined) => void;
 }
 
-interface Unsettled extends Pick<Parcel, 'answer'> {
+interface Delivery extends Pick<Parcel, 'answer'> {
+  readonly id: number;
   readonly link: SendingLink;
   readonly bytes: number;
 }
@@ -32,21 +34,24 @@ export class Outbox {
   private waiting: Parcel[] = [];
   /** The one used longest ago comes first. */
   private readonly links = new Map<string, SendingLink>();
-  private readonly unsettled = new Map<number, Unsettled>();
-  /** A delivery that the session's window has cut short. */
-  private partial: { transfer: Transfer; rest: Buffer } | undefined;
-  private nextDeliveryId = 0;
+  private readonly unsettled = new Unsettled<Delivery>();
+  private readonly transfers: OutgoingTransfers;
   private linksMade = 0;
 
   constructor(
     private readonly session: Session,
     private readonly terms: { readonly maxLinks: number; readonly isRabbitMq: boolean },
-  ) {}
+  ) {
+    this.transfers = new OutgoingTransfers(
+      session.window,
+      (id) => Buffer.from(id.toString(36)),
+      (transfer, payload) => session.frames.transfer(transfer, payload),
+    );
+  }
 
   /** The size of what the peer must read before it next answers. */
   get bytesAhead(): number {
-    const [oldest] = this.unsettled.values();
-    return oldest?.bytes ?? 0;
+    return this.unsettled.first?.bytes ?? 0;
   }
 
   add(parcel: Parcel): void {
@@ -55,13 +60,8 @@ export class Outbox {
 
   /** Sends all that can be sent now. */
   advance(): void {
-    while (this.session.window.maySend) {
-      this.partial ??= this.beginDelivery();
-      if (this.partial === undefined) return;
-      const { transfer } = this.partial;
-      const rest = this.session.frames.transfer(transfer, this.partial.rest);
-      this.session.window.transferSent();
-      this.partial = rest && { transfer, rest };
+    while (this.session.window.maySend && (this.transfers.busy || this.beginDelivery())) {
+      this.transfers.writeFrame();
     }
   }
 
@@ -69,11 +69,7 @@ export class Outbox {
     const outcome = isOutcome(state) ? state : undefined;
     if (outcome === undefined && !settled) return;
     const refusal = refusalIn(outcome, this.terms.isRabbitMq);
-    const span = serialDistance(first, last);
-    for (const id of span === 0 ? [first] : this.unsettled.keys()) {
-      const delivery = this.unsettled.get(id);
-      if (delivery === undefined || serialDistance(first, id) > span) continue;
-      this.unsettled.delete(id);
+    for (const delivery of this.unsettled.takeRange(first, last)) {
       delivery.link.unsettled -= 1;
       delivery.answer(refusal);
     }
@@ -81,11 +77,12 @@ export class Outbox {
     this.session.frames.send({ type: 'disposition', role: 'sender', first, last, settled: true });
   }
 
-  private beginDelivery(): Outbox['partial'] {
+  /** Returns whether a message could begin. */
+  private beginDelivery(): boolean {
     for (let [next] = this.waiting; next !== undefined; [next] = this.waiting) {
       const { node, payload, answer } = next;
       const link = this.linkTo(node);
-      if (link === undefined || link.credit <= 0) return undefined;
+      if (link === undefined || link.credit.left <= 0) return false;
       this.waiting.shift();
       const cause = tooBig(payload.length, link.maxMessageBytes);
       if (cause !== undefined) {
@@ -93,15 +90,13 @@ export class Outbox {
         continue;
       }
 
-      const deliveryId = this.nextDeliveryId;
-      this.nextDeliveryId = serialAfter(deliveryId);
-      link.spendCredit();
-      this.unsettled.set(deliveryId, { link, answer, bytes: payload.length });
-      const deliveryTag = Buffer.from(deliveryId.toString(36));
-      const fields = { deliveryId, deliveryTag, messageFormat: 0, settled: false };
-      return { transfer: { type: 'transfer', handle: link.handle, ...fields }, rest: payload };
+      link.credit.spend();
+      link.unsettled += 1;
+      const id = this.transfers.begin(link.handle, payload, false);
+      this.unsettled.add({ id, link, answer, bytes: payload.length });
+      return true;
     }
-    return undefined;
+    return false;
   }
 
   private linkTo(node: Node): SendingLink | undefined {

@@ -5,10 +5,10 @@ import { topicProblem } from '../../../message/topic.ts';
 import { AmqpError, Condition, type Fault } from '../../../wire/amqp/amqp-error.ts';
 import { Assembly } from '../../../wire/amqp/assembly.ts';
 import { ACCEPTED, type Outcome } from '../../../wire/amqp/delivery-state.ts';
+import { LinkCredit } from '../../../wire/amqp/link-credit.ts';
 import { toDraft } from '../../../wire/amqp/message-mapping.ts';
 import type { Attach, Detach, Flow, Transfer } from '../../../wire/amqp/performatives.ts';
 import { MAX_ENVELOPE_BYTES, readSections } from '../../../wire/amqp/sections.ts';
-import { serialAfter } from '../../../wire/amqp/session-window.ts';
 import type { Source } from '../../../wire/amqp/terminus.ts';
 import type { Dialled } from '../../link.ts';
 import type { Inbox } from '../inbox.ts';
@@ -43,8 +43,7 @@ export class ReceivingLink implements LinkEnd {
   private readonly assembly: Assembly;
   /** Whether the delivery in progress has passed the limit, and is no longer being kept. */
   private oversized = false;
-  private deliveryCount = 0;
-  private credit = 0;
+  private readonly credit = new LinkCredit();
   private unstored = 0;
   private detached = false;
 
@@ -62,7 +61,7 @@ export class ReceivingLink implements LinkEnd {
   }
 
   onAttach({ source, initialDeliveryCount = 0 }: Attach): void {
-    this.deliveryCount = initialDeliveryCount;
+    this.credit.deliveryCount = initialDeliveryCount;
     // Without a source it is a refusal, and the reason follows in a detach.
     if (source !== undefined) this.grant();
   }
@@ -76,8 +75,7 @@ export class ReceivingLink implements LinkEnd {
     const delivery = this.assembly.add(transfer, this.oversized ? payload.subarray(0, 0) : payload);
     if (delivery === undefined) return;
     const { id, settled } = delivery;
-    this.deliveryCount = serialAfter(this.deliveryCount);
-    this.credit -= 1;
+    this.credit.spend();
     this.reception.onProgress();
 
     if (delivery.payload !== undefined) {
@@ -132,12 +130,11 @@ export class ReceivingLink implements LinkEnd {
   }
 
   private topUp(): void {
-    if (this.credit + this.unstored <= CREDIT / 2) this.grant();
+    if (this.credit.left + this.unstored <= CREDIT / 2) this.grant();
   }
 
   private grant(): void {
-    const { handle, deliveryCount } = this;
-    this.credit = Math.max(0, CREDIT - this.unstored);
-    this.reception.session.flow({ handle, deliveryCount, linkCredit: this.credit });
+    this.credit.left = Math.max(0, CREDIT - this.unstored);
+    this.reception.session.flow(this.credit.announce(this.handle));
   }
 }

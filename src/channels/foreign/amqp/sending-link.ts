@@ -1,6 +1,6 @@
 import type { Fault } from '../../../wire/amqp/amqp-error.ts';
+import { LinkCredit } from '../../../wire/amqp/link-credit.ts';
 import type { Attach, Detach, Flow } from '../../../wire/amqp/performatives.ts';
-import { grantLeft, serialAfter } from '../../../wire/amqp/session-window.ts';
 import type { Node } from './addresses.ts';
 import type { LinkEnd, Session } from './session.ts';
 
@@ -10,13 +10,11 @@ const DURABLE = 1;
 /** A link to one node, and the credit that it has been given. */
 export class SendingLink implements LinkEnd {
   readonly handle: number;
-  credit = 0;
+  readonly credit = new LinkCredit();
   maxMessageBytes = Infinity;
   /** How many deliveries on it await their outcome. */
   unsettled = 0;
   closing = false;
-
-  private deliveryCount = 0;
 
   constructor(
     private readonly session: Session,
@@ -32,15 +30,9 @@ export class SendingLink implements LinkEnd {
     this.handle = session.attach({ role: 'sender', ...terms }, this);
   }
 
-  spendCredit(): void {
-    this.credit -= 1;
-    this.deliveryCount = serialAfter(this.deliveryCount);
-    this.unsettled += 1;
-  }
-
   close(): void {
     this.closing = true;
-    this.credit = 0;
+    this.credit.left = 0;
     this.session.detach(this.handle, { closed: true });
   }
 
@@ -48,11 +40,10 @@ export class SendingLink implements LinkEnd {
     if (maxMessageSize) this.maxMessageBytes = Number(maxMessageSize);
   }
 
-  onFlow({ linkCredit, deliveryCount: seen = 0, echo }: Flow): void {
+  onFlow(flow: Flow): void {
     if (this.closing) return;
-    const { handle, deliveryCount } = this;
-    if (linkCredit !== undefined) this.credit = grantLeft(linkCredit, seen, deliveryCount);
-    if (echo) this.session.flow({ handle, deliveryCount, linkCredit: this.credit });
+    this.credit.granted(flow);
+    if (flow.echo) this.session.flow(this.credit.announce(this.handle));
   }
 
   onDetach({ error }: Detach): void {

@@ -4,7 +4,7 @@ import type { PortContext } from './intake.ts';
 import { LineMode } from './line-mode.ts';
 
 /** Speaks the port's protocol for one opening of its device. Ends as {@link Device.listen} does. */
-export async function converse(context: PortContext, device: Device): Promise<void> {
+export async function runMode(context: PortContext, device: Device): Promise<void> {
   const Mode = context.settings.mode === 'line' ? LineMode : FramedMode;
   const mode = new Mode(context, device);
   try {

@@ -1,0 +1,51 @@
+import type { Transfer } from './performatives.ts';
+import { serialAfter, type SessionWindow } from './session-window.ts';
+
+/** Numbers a session's outgoing deliveries, and writes each as frames, one delivery at a time. */
+export class OutgoingTransfers {
+  private nextId = 0;
+  private unfinished: { readonly transfer: Transfer; rest: Buffer } | undefined;
+
+  /** `write` writes one frame, and returns what is left of the payload for the next, if any is. */
+  constructor(
+    private readonly window: SessionWindow,
+    private readonly tagFor: (deliveryId: number) => Buffer,
+    private readonly write: (transfer: Transfer, payload: Buffer) => Buffer | undefined,
+  ) {}
+
+  /** Whether a delivery has frames still to be written. No other may begin meanwhile. */
+  get busy(): boolean {
+    return this.unfinished !== undefined;
+  }
+
+  /** Returns the delivery's id. */
+  begin(handle: number, payload: Buffer, settled: boolean): number {
+    const deliveryId = this.nextId;
+    this.nextId = serialAfter(deliveryId);
+    const deliveryTag = this.tagFor(deliveryId);
+    const transfer: Transfer = {
+      type: 'transfer',
+      handle,
+      deliveryId,
+      deliveryTag,
+      messageFormat: 0,
+      settled,
+    };
+    this.unfinished = { transfer, rest: payload };
+    return deliveryId;
+  }
+
+  /** The caller checks that the session's window has room. */
+  writeFrame(): void {
+    if (this.unfinished === undefined) return;
+    const rest = this.write(this.unfinished.transfer, this.unfinished.rest);
+    this.window.transferSent();
+    if (rest === undefined) this.unfinished = undefined;
+    else this.unfinished.rest = rest;
+  }
+
+  /** For a delivery whose link has ended. */
+  abandon(): void {
+    this.unfinished = undefined;
+  }
+}
