@@ -6,7 +6,6 @@ import { formatBytes, formatCount, formatDuration, textTable } from './text-tabl
 
 const MAX_ROWS = 25;
 
-/** The status as an operator reads it. */
 export function statusText(status: Status): string {
   const sections =
     status.state === 'running'

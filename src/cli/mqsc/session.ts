@@ -21,7 +21,6 @@ const DEFAULT_WAIT = '30s';
 const BATCH_STATEMENTS = 100;
 const BATCH_CHARACTERS = 100_000;
 
-/** `holdfast mqsc` */
 export async function mqscCommand(file: string | undefined, flags: Flags): Promise<void> {
   const remote = remoteOf(flags);
   if (flags.dump) {

@@ -35,7 +35,6 @@ export async function addUser(name: string, options: UserOptions): Promise<void>
   output.write(`${existed ? 'Changed the password of' : 'Added'} ${name} in ${usersFile}\n`);
 }
 
-/** `holdfast user remove NAME` */
 export async function removeUser(name: string, options: UserOptions): Promise<void> {
   const { usersFile, output = process.stdout } = options;
   const imported = importedUsers(options).includes(name);

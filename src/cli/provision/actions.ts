@@ -19,7 +19,6 @@ export interface ImportFlags {
   readonly data: string;
 }
 
-/** `holdfast provision` */
 export async function provisionCommand(flags: ProvisionFlags): Promise<void> {
   const { root, dryRun = false, binary = runningBinary() } = flags;
   const { changes, advice } = planProvisioning({ ...flags, binary });
@@ -46,7 +45,6 @@ function describe({ action, entry }: Change): string {
   return `${action} ${path} (mode ${mode.toString(8)}, owner ${owner.uid}:${owner.gid})`;
 }
 
-/** `holdfast import-config` */
 export async function importCommand(directories: string[], flags: ImportFlags): Promise<void> {
   const dataDirectory = resolve(flags.data);
   const target: ImportTarget = {

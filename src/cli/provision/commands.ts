@@ -4,7 +4,6 @@ import type { ImportFlags, ProvisionFlags } from './actions.ts';
 
 const actions = (): Promise<typeof import('./actions.ts')> => import('./actions.ts');
 
-/** The commands that make a gateway of a system image. */
 export function addProvisionCommands(program: Command): void {
   const config = new Option('--config <file>', 'install this file, with the files that it names');
 

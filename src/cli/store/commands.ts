@@ -3,7 +3,6 @@ import { type Flags, located } from '../flags.ts';
 
 const actions = (): Promise<typeof import('./actions.ts')> => import('./actions.ts');
 
-/** Adds `holdfast store` and its subcommands. */
 export function addStoreCommands(program: Command): void {
   const store = program.command('store').description("check, repair and copy a broker's store");
 

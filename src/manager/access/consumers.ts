@@ -18,7 +18,7 @@ export class Consumers {
     this.handles = parts.handles;
     this.subscribers = parts.subscribers;
     this.retained = parts.retainedDelivery;
-    this.dynamicQueues = new DynamicQueues(parts.objects, parts.host.random, parts.settings);
+    this.dynamicQueues = new DynamicQueues(parts);
     this.rejects = parts.dispatcher;
   }
 }

@@ -65,8 +65,7 @@ export class DeadLetters {
 
   async list(choice: DeadLetterChoice, limit: number): Promise<DeadLetterListing> {
     const letters: DeadLetter[] = [];
-    await this.visitChosen(choice, (message, cursor) => {
-      cursor.skip();
+    await this.visitChosen(choice, (message) => {
       return letters.push(describe(message)) > limit ? 'stop' : 'continue';
     });
     const { name, depth } = this.queue;
@@ -86,7 +85,6 @@ export class DeadLetters {
         retried += 1;
         return 'continue';
       }
-      cursor.skip();
       failed += 1;
       increase(reasons, move.reason);
       if (failures.length < MAX_FAILURES_LISTED) {
@@ -121,10 +119,7 @@ export class DeadLetters {
     const cursor = queue.open();
     await cursor.walk((message) => {
       const { priority, sequence } = cursor.position;
-      if (sequence >= (ends.get(priority) ?? 0) || !isChosen(message, choice)) {
-        cursor.skip();
-        return 'continue';
-      }
+      if (sequence >= (ends.get(priority) ?? 0) || !isChosen(message, choice)) return 'continue';
       const next = visit(message, cursor);
       return next === 'continue' && store.congested ? store.synced() : next;
     });

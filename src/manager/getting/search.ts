@@ -97,10 +97,7 @@ export class Search {
     const cursor = this.queue.open({ selector: this.selector });
     let found: Found | undefined;
     await cursor.walk((message) => {
-      if (!fits(query, message, cursor.position)) {
-        cursor.skip();
-        return 'continue';
-      }
+      if (!fits(query, message, cursor.position)) return 'continue';
       found = this.under(cursor, message, query.claim);
       return 'stop';
     });

@@ -1,20 +1,14 @@
-import type { Random } from '../../host/host.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { LOCAL_QUEUE_NAME } from '../../schema/fields.ts';
 import type { Identity } from '../../security/policy.ts';
-import type { ManagerSettings } from '../settings.ts';
+import { type Parts } from '../parts.ts';
 import { isTemporaryQueue, type LocalQueue } from './definitions.ts';
-import type { Objects } from './objects.ts';
 
 const LONGEST_PREFIX = 32;
 
 /** Creates dynamic queues from model queues, usually for an application's replies. */
 export class DynamicQueues {
-  constructor(
-    private readonly objects: Objects,
-    private readonly random: Random,
-    private readonly settings: () => ManagerSettings,
-  ) {}
+  constructor(private readonly parts: Parts) {}
 
   /**
    * A final `*` in `pattern` is replaced with a unique suffix. Creating a queue needs the right to
@@ -24,26 +18,28 @@ export class DynamicQueues {
    */
   create(modelName: string, pattern: string, identity: Identity | undefined): LocalQueue {
     const isUnique = pattern.endsWith('*');
-    const { policy } = this.settings();
+    const { policy } = this.parts.settings();
     for (const name of isUnique ? [modelName] : [modelName, pattern]) {
       if (identity === undefined || policy.allows(identity, 'get', name)) continue;
       throw new ReasonError('NOT_AUTHORIZED', `no rule allows getting from queue ${name}`);
     }
-    const model = this.objects.find('queue', modelName);
+    const model = this.parts.objects.find('queue', modelName);
     if (model?.type !== 'model') {
       throw new ReasonError('UNKNOWN_OBJECT_NAME', `there is no model queue named ${modelName}`);
     }
 
-    const name = isUnique ? pattern.slice(0, -1) + this.random.id(8).toUpperCase() : pattern;
+    const name = isUnique
+      ? pattern.slice(0, -1) + this.parts.host.random.id(8).toUpperCase()
+      : pattern;
     if (!LOCAL_QUEUE_NAME.test(name)) {
       const text = `a dynamic queue needs a queue name, or up to ${LONGEST_PREFIX} characters and *`;
       throw new ReasonError('DYNAMIC_Q_NAME_ERROR', text);
     }
-    if (this.objects.find('queue', name) !== undefined) {
+    if (this.parts.objects.find('queue', name) !== undefined) {
       throw new ReasonError('OBJECT_ALREADY_EXISTS', `there is already a queue named ${name}`);
     }
     const definition: LocalQueue = { ...model, type: 'local', name };
-    this.objects.define(definition);
+    this.parts.objects.define(definition);
     return definition;
   }
 
@@ -52,12 +48,13 @@ export class DynamicQueues {
    * @throws ReasonError if it is in use, or holds messages that are not to be purged
    */
   delete(definition: LocalQueue, options: { purge: boolean }): void {
-    this.objects.delete(definition, options);
+    this.parts.objects.delete(definition, options);
   }
 
   /** Called when the creator closes the queue. A temporary queue is deleted; a permanent one stays. */
   release({ name }: LocalQueue): void {
-    const definition = this.objects.find('queue', name);
-    if (definition && isTemporaryQueue(definition)) this.objects.remove(definition, 'sessionEnded');
+    const definition = this.parts.objects.find('queue', name);
+    if (definition && isTemporaryQueue(definition))
+      this.parts.objects.remove(definition, 'sessionEnded');
   }
 }

@@ -103,10 +103,7 @@ export class Arrivals {
       try {
         const wanted = filter === undefined || matchFilter(filter, message.topic) !== undefined;
         const plan = wanted ? router.planPublish(timeline.uncorrected(message), {}) : undefined;
-        if (!plan?.taken) {
-          cursor.skip();
-          return 'continue';
-        }
+        if (!plan?.taken) return 'continue';
         const shortage = router.refusalOfAll(plan);
         if (shortage !== undefined) throw shortage;
         cursor.claim().remove('moved');
@@ -118,7 +115,6 @@ export class Arrivals {
           return 'stop';
         }
         refusal = error.message;
-        cursor.skip();
         return 'continue';
       }
       replayed += 1;

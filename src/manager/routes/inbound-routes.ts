@@ -26,16 +26,11 @@ export class InboundRoutes {
   ) {
     const { store, ledger, timeline } = parts;
     const lastPassed = new BoundedMap<LastPassed>(REDUCTION_MEMORY_BYTES, { weigh: entryBytes });
+    const context = { store, ledger, timeline, lastPassed };
     // A route needs a destination, but `accept` takes the copy from the plan and never puts it
     // there.
     this.routes = downlink.map((terms, rank) => {
-      const definition = {
-        name: `${queue.name}/${terms.name}`,
-        terms,
-        destinations: [queue],
-        rank,
-      };
-      return new Route(definition, { store, ledger, timeline, lastPassed });
+      return new Route(context, `${queue.name}/${terms.name}`, terms, [queue], rank);
     });
     const filters = [...new Set(downlink.map(({ filter }) => filter))];
     this.filters = filters.filter((filter) => {

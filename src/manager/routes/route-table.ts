@@ -59,7 +59,7 @@ export class RouteTable implements Iterable<Route> {
     const routes = rules.map((terms, index) => {
       const destinations = terms.to.map((name) => this.queues.ensure(name));
       const rank = index - rules.length;
-      return new Route({ name: terms.name, terms, destinations, rank }, this.context);
+      return new Route(this.context, terms.name, terms, destinations, rank);
     });
     this.replace(CONFIGURED, routes);
   }
@@ -103,7 +103,7 @@ export class RouteTable implements Iterable<Route> {
     const built = routes.map((terms, rank) => {
       const name = `${queue}/${terms.name}`;
       const destinations = [this.queues.ensure(queue)];
-      return new Route({ name, terms, destinations, rank, requester: identity }, this.context);
+      return new Route(this.context, name, terms, destinations, rank, identity);
     });
     this.replace(gateway, built);
   }

@@ -17,23 +17,8 @@ export interface RouteContext extends Pick<QueueContext, 'store' | 'ledger' | 't
   readonly lastPassed: BoundedMap<LastPassed>;
 }
 
-interface RouteDefinition {
-  readonly name: string;
-  readonly terms: RouteTerms;
-  readonly destinations: readonly Queue[];
-  /** Routes are tried in ascending order of rank. */
-  readonly rank: number;
-  /** The gateway that asked for the route. Its rights limit which topics the route forwards. */
-  readonly requester?: Identity | undefined;
-}
-
 /** A compiled routing rule. */
-export class Route implements RouteDefinition {
-  readonly name: string;
-  readonly terms: RouteTerms;
-  readonly destinations: readonly Queue[];
-  readonly rank: number;
-  readonly requester: Identity | undefined;
+export class Route {
   /** How many messages have had each outcome. */
   readonly counts: Counts;
   private readonly countsKey: string;
@@ -43,14 +28,15 @@ export class Route implements RouteDefinition {
 
   /** @throws SelectorSyntaxError */
   constructor(
-    { name, terms, destinations, rank, requester }: RouteDefinition,
     private readonly context: RouteContext,
+    readonly name: string,
+    readonly terms: RouteTerms,
+    readonly destinations: readonly Queue[],
+    /** Routes are tried in ascending order of rank. */
+    readonly rank: number,
+    /** The gateway that asked for the route. Its rights limit which topics the route forwards. */
+    readonly requester?: Identity,
   ) {
-    this.name = name;
-    this.terms = terms;
-    this.destinations = destinations;
-    this.rank = rank;
-    this.requester = requester;
     this.selector = terms.selector === undefined ? undefined : compileSelector(terms.selector);
     this.reducer = Reducer.isAskedFor(terms)
       ? new Reducer(name, terms, context.lastPassed)

@@ -3,16 +3,15 @@ import { ReasonError } from '../../message/reason.ts';
 import type { QueueAttributes } from '../api/attributes.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import type { Caller } from './caller.ts';
-import type { OutputCounts } from './output-counts.ts';
 
 /** @throws ReasonError */
 export function inquire(
   caller: Caller,
   name: string,
-  outputs: OutputCounts,
+
   isOwn: boolean,
 ): QueueAttributes {
-  const { manager } = caller;
+  const { manager, outputs } = caller;
   if (!isOwn && !mayInquire(caller, name)) {
     throw new ReasonError('NOT_AUTHORIZED', `no rule allows putting to or getting from ${name}`);
   }

@@ -3,7 +3,6 @@ import type { QueueAddress } from '../../message/headers.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RequestOf } from '../protocol/requests.ts';
 import type { Caller } from './caller.ts';
-import type { OutputCounts } from './output-counts.ts';
 import { Reader } from './reader.ts';
 
 /** A queue or subscription that a session has open. */
@@ -21,7 +20,7 @@ export interface OpenObject {
 type Request = RequestOf<'open'>;
 
 /** @throws ReasonError, and then nothing is left open or made */
-export function openQueue(caller: Caller, request: Request, outputs: OutputCounts): OpenObject {
+export function openQueue(caller: Caller, request: Request): OpenObject {
   const { manager } = caller;
   const { dynamicQueues } = manager.consumers;
   if (!request.input && !request.browse && !request.output) {
@@ -33,7 +32,7 @@ export function openQueue(caller: Caller, request: Request, outputs: OutputCount
   let handle: QueueHandle | undefined;
   let stopCounting: (() => void) | undefined;
   try {
-    if (request.output) stopCounting = openForOutput(caller, address, outputs);
+    if (request.output) stopCounting = openForOutput(caller, address);
     // A dynamic queue's creator may read it, since no access rule could have known its name.
     const reading = made === undefined ? caller : { ...caller, identity: undefined };
     if (request.input || request.browse) handle = openForReading(reading, address, request);
@@ -47,7 +46,7 @@ export function openQueue(caller: Caller, request: Request, outputs: OutputCount
   return {
     name: address.queue,
     isOwn: made !== undefined,
-    reader: handle && new Reader(handle, manager),
+    reader: handle && new Reader(handle, caller),
     ready: made && manager.synced(),
     close(deletion) {
       handle?.close();
@@ -74,9 +73,8 @@ function makeFromModel({ manager, identity }: Caller, request: Request): LocalQu
 
 /** Tells an application at once if every put would fail. Each put is still checked. */
 function openForOutput(
-  { manager, identity }: Caller,
+  { manager, identity, outputs }: Caller,
   address: QueueAddress,
-  outputs: OutputCounts,
 ): (() => void) | undefined {
   const resolution = manager.producers.open(address, { identity });
   return 'queue' in resolution ? outputs.add(resolution.queue) : undefined;

@@ -1,16 +1,16 @@
 import {
-  type AdminManager,
   type Claim,
   type Consumer,
   type Found,
   type Match,
+  nextInGroup,
   type Position,
   type QueueHandle,
-  nextInGroup,
 } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { WireMessage } from '../protocol/replies.ts';
 import type { RequestOf } from '../protocol/requests.ts';
+import { type Caller } from './caller.ts';
 import { idOf } from './drafts.ts';
 
 /** How long to wait for a segment that is on the queue, but briefly claimed by another reader. */
@@ -28,8 +28,6 @@ export interface ClaimedMessage {
   places?: Position[] | undefined;
 }
 
-type HasRoom = () => Promise<void>;
-
 /** Gets and browses through one handle, one call at a time. */
 export class Reader {
   private readonly consumer: Consumer;
@@ -37,7 +35,7 @@ export class Reader {
 
   constructor(
     private readonly handle: QueueHandle,
-    private readonly manager: AdminManager,
+    private readonly caller: Caller,
   ) {
     this.consumer = handle.consumer;
   }
@@ -46,11 +44,8 @@ export class Reader {
     return this.handle.access !== 'browse';
   }
 
-  get(
-    request: RequestOf<'get'>,
-    hasRoom: HasRoom,
-  ): Promise<[ClaimedMessage, WireMessage] | undefined> {
-    return this.exclusively(hasRoom, async (signal) => {
+  get(request: RequestOf<'get'>): Promise<[ClaimedMessage, WireMessage] | undefined> {
+    return this.exclusively(async (signal) => {
       const { consumer } = this;
       const { groupPosition } = consumer;
       const inLogicalOrder = request.logicalOrder === true;
@@ -66,8 +61,8 @@ export class Reader {
     });
   }
 
-  getNextSegment(claimed: ClaimedMessage, hasRoom: HasRoom): Promise<WireMessage> {
-    return this.exclusively(hasRoom, async (signal) => {
+  getNextSegment(claimed: ClaimedMessage): Promise<WireMessage> {
+    return this.exclusively(async (signal) => {
       const match = claimed.nextSegment;
       const found = match && (await this.findSegment(claimed, match, signal));
       if (found !== undefined) return this.add(claimed, found);
@@ -75,8 +70,8 @@ export class Reader {
     });
   }
 
-  browse(request: RequestOf<'browse'>, hasRoom: HasRoom): Promise<WireMessage | undefined> {
-    return this.exclusively(hasRoom, async (signal) => {
+  browse(request: RequestOf<'browse'>): Promise<WireMessage | undefined> {
+    return this.exclusively(async (signal) => {
       const { from, match, waitMs, lock } = request;
       if (lock && (from === 'cursor' || !this.mayGet)) {
         const text = 'lock needs a queue that is open for input, and the first or next message';
@@ -104,7 +99,7 @@ export class Reader {
     signal: AbortSignal,
     rewind: () => void,
   ): Promise<Found | undefined> {
-    const { clock } = this.manager.host;
+    const { clock } = this.caller.manager.host;
     const endsAt = clock.monotonic() + waitMs;
     const got = await this.consumer.get({ match, logicalOrder, waitMs, signal });
     if (got === undefined || complete === 'segment') return got;
@@ -153,12 +148,11 @@ export class Reader {
       headers: { ...message.headers, amqp: undefined },
       retained: retain,
       persistent: qos > 0,
-      expiryMs: expiresAt && Math.max(1, Math.ceil(expiresAt - this.manager.timeline.now())),
+      expiryMs: expiresAt && Math.max(1, Math.ceil(expiresAt - this.caller.manager.timeline.now())),
     };
   }
 
   private async exclusively<Result>(
-    hasRoom: HasRoom,
     read: (signal: AbortSignal) => Promise<Result>,
   ): Promise<Result> {
     if (this.call !== undefined) {
@@ -166,7 +160,7 @@ export class Reader {
     }
     const { signal } = (this.call = new AbortController());
     try {
-      await hasRoom();
+      await this.caller.hasRoom();
       return await read(signal);
     } finally {
       this.call = undefined;

@@ -103,8 +103,8 @@ export class ServedConnection {
     if (this.state !== 'greeted') return;
 
     this.loginTimer.cancel();
-    const caller = { manager, identity, applicationName };
-    this.session = new Session(caller, outputs, () => this.wire.drained());
+    const hasRoom = (): Promise<void> => this.wire.drained();
+    this.session = new Session({ manager, identity, applicationName, outputs, hasRoom });
     const { maxMessageBytes } = manager.settings;
     this.wire.decoder.maxFrameBytes = maxMessageBytes + FRAME_MARGIN_BYTES;
     const welcome: Welcome = { queueManager: manager.name, maxMessageBytes };

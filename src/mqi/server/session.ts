@@ -7,7 +7,6 @@ import { inquire, set } from './attributes.ts';
 import type { Caller } from './caller.ts';
 import { idOf, publicationOf, putDraftOf } from './drafts.ts';
 import { type OpenObject, openQueue } from './open-object.ts';
-import type { OutputCounts } from './output-counts.ts';
 import type { Reader } from './reader.ts';
 import { subscribe } from './subscribe.ts';
 import { Syncpoint } from './syncpoint.ts';
@@ -26,12 +25,7 @@ export class Session {
   private lastHandle = 0;
   private ended = false;
 
-  constructor(
-    private readonly caller: Caller,
-    private readonly outputs: OutputCounts,
-    /** Resolves when the client has room for another message. */
-    private readonly hasRoom: () => Promise<void>,
-  ) {
+  constructor(private readonly caller: Caller) {
     this.syncpoint = new Syncpoint(caller);
     this.unacked = new UnackedDeliveries(caller.manager, this.syncpoint);
   }
@@ -39,10 +33,10 @@ export class Session {
   /** Returns the result, or a promise of it. @throws ReasonError */
   handle(request: Request): unknown {
     if (this.ended) throw new ReasonError('CONNECTION_BROKEN', 'the connection has been closed');
-    const { caller, outputs, unacked, syncpoint } = this;
+    const { caller, unacked, syncpoint } = this;
     switch (request.call) {
       case 'open':
-        return this.open(() => openQueue(caller, request, outputs));
+        return this.open(() => openQueue(caller, request));
       case 'subscribe':
         return this.open(() => subscribe(caller, request));
       case 'close':
@@ -51,17 +45,13 @@ export class Session {
       case 'publish':
         return this.put(request);
       case 'get':
-        return unacked.deliver(
-          this.reader(request.handle, 'NOT_OPEN_FOR_INPUT'),
-          request,
-          this.hasRoom,
-        );
+        return unacked.deliver(this.reader(request.handle, 'NOT_OPEN_FOR_INPUT'), request);
       case 'nextSegment':
-        return unacked.deliverNextSegment(request.receipt, this.hasRoom);
+        return unacked.deliverNextSegment(request.receipt);
       case 'settle':
         return unacked.settle(request);
       case 'browse':
-        return this.reader(request.handle, 'NOT_OPEN_FOR_BROWSE').browse(request, this.hasRoom);
+        return this.reader(request.handle, 'NOT_OPEN_FOR_BROWSE').browse(request);
       case 'unlock':
         this.reader(request.handle, 'NOT_OPEN_FOR_BROWSE').unlock();
         return undefined;
@@ -69,7 +59,7 @@ export class Session {
         this.objects.get(request.handle)?.reader?.cancel();
         return undefined;
       case 'inquire':
-        return inquire(caller, request.queue, outputs, this.made(request.queue));
+        return inquire(caller, request.queue, this.made(request.queue));
       case 'set':
         return set(caller, request);
       case 'commit':

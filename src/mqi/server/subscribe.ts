@@ -38,7 +38,7 @@ export function subscribe(caller: Caller, request: RequestOf<'subscribe'>): Open
   return {
     name: request.name ?? name,
     isOwn: false,
-    reader: new Reader(handle, manager),
+    reader: new Reader(handle, caller),
     ready: ready.then(() => manager.synced()),
     close(deletion) {
       handle.close();

@@ -21,16 +21,12 @@ export class UnackedDeliveries {
     private readonly syncpoint: Syncpoint,
   ) {}
 
-  async deliver(
-    reader: Reader,
-    request: RequestOf<'get'>,
-    hasRoom: () => Promise<void>,
-  ): Promise<WireDelivery | undefined> {
+  async deliver(reader: Reader, request: RequestOf<'get'>): Promise<WireDelivery | undefined> {
     if (this.byReceipt.size >= MAX_DELIVERIES) {
       const text = `a connection may hold at most ${MAX_DELIVERIES} unsettled messages`;
       throw new ReasonError('HANDLE_NOT_AVAILABLE', text);
     }
-    const got = await reader.get(request, hasRoom);
+    const got = await reader.get(request);
     if (got === undefined) return undefined;
     const [claimed, message] = got;
     if (this.ended) {
@@ -42,7 +38,7 @@ export class UnackedDeliveries {
     return { receipt, message };
   }
 
-  async deliverNextSegment(receipt: number, hasRoom: () => Promise<void>): Promise<WireMessage> {
+  async deliverNextSegment(receipt: number): Promise<WireMessage> {
     if (this.segments >= MAX_SEGMENTS) {
       const text = `a connection may hold at most ${MAX_SEGMENTS} unsettled segments`;
       throw new ReasonError('HANDLE_NOT_AVAILABLE', text);
@@ -51,7 +47,7 @@ export class UnackedDeliveries {
     // fetched.
     const claimed = this.take(receipt);
     try {
-      return await claimed.reader.getNextSegment(claimed, hasRoom);
+      return await claimed.reader.getNextSegment(claimed);
     } finally {
       this.segments += laterSegmentsOf(claimed);
       if (this.ended) giveBack(claimed, 'backout');

@@ -12,6 +12,7 @@ const CHECK_DISK_EVERY_BYTES = 256 * 1024;
 const REMEMBER_REFUSAL_MS = 60_000;
 /** The share of the store's limits, and of the disk, that all expendable queues may use. */
 const EXPENDABLE_SHARE = 3 / 4;
+const UNLIMITED = { maxMessages: Infinity, maxBytes: Infinity, whenFull: 'refuse-new' } as const;
 
 function completed(chosen: ChosenLimits, defaults: BacklogLimits): BacklogLimits {
   return {
@@ -45,7 +46,6 @@ export class Capacity {
   /** The limits on all expendable queues together. */
   jointLimits = this.storeLimits;
 
-  private ordinaryLimits = this.storeLimits;
   private subscriberLimits = this.storeLimits;
   private namedLimits = new Map<string, BacklogLimits>();
   private bytesSinceCheck = 0;
@@ -95,20 +95,19 @@ export class Capacity {
       maxBytes: Math.ceil(this.storeLimits.maxBytes * share),
       whenFull: 'drop-oldest',
     });
-    this.ordinaryLimits = { maxMessages: Infinity, maxBytes: Infinity, whenFull: 'refuse-new' };
     this.jointLimits = shareOfStore(EXPENDABLE_SHARE);
     this.subscriberLimits = completed(settings.subscriberLimits, shareOfStore(1 / 4));
 
     this.namedLimits = new Map([[UNROUTED_QUEUE, shareOfStore(1 / 2)]]);
     for (const [name, chosen] of settings.queues) {
-      const defaults = this.namedLimits.get(name) ?? this.ordinaryLimits;
+      const defaults = this.namedLimits.get(name) ?? UNLIMITED;
       this.namedLimits.set(name, completed(chosen, defaults));
     }
   }
 
   limitsOf(queue: Queue): BacklogLimits {
     if (isForSubscriber(queue)) return this.subscriberLimits;
-    return this.namedLimits.get(queue.name) ?? this.ordinaryLimits;
+    return this.namedLimits.get(queue.name) ?? UNLIMITED;
   }
 
   isExpendable(queue: Queue): boolean {

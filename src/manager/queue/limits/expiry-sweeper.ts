@@ -46,7 +46,6 @@ export class ExpirySweeper {
         count: count + 1,
         nextExpiry: Math.min(nextExpiry, expiresAt ?? Infinity),
       });
-      cursor.skip();
       return 'continue';
     });
     for (const { state } of queue.lanes) {

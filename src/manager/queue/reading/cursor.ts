@@ -86,8 +86,8 @@ export class Cursor {
 
   /**
    * Calls `visit` for each message now on the queue, waiting for the disk where it must, and closes
-   * the cursor. `visit` claims or skips the message, and may return a promise to wait for.
-   * Rejects if the store stops while it waits.
+   * the cursor. A message that `visit` leaves is skipped. `visit` may return a promise to
+   * wait for. Rejects if the store stops while it waits.
    */
   async walk(visit: (message: Message) => 'continue' | 'stop' | Promise<void>): Promise<void> {
     try {
@@ -98,6 +98,7 @@ export class Cursor {
       ) {
         const next = message === undefined ? this.woken() : visit(message);
         if (next === 'stop') return;
+        if (this.current !== undefined) this.skip();
         if (next !== 'continue') await next;
       }
     } finally {
