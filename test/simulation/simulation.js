@@ -94,7 +94,7 @@ function produce(world, dice, flow) {
 function isAtRest({ manager }) {
   if (manager === undefined) return false;
   return [...manager.parts.queues].every(
-    ({ kind, depth }) => kind !== 'transmission' || depth === 0,
+    ({ usage, depth }) => usage !== 'transmission' || depth === 0,
   );
 }
 
