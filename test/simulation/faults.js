@@ -3,7 +3,13 @@ const YEAR_MS = 365 * 24 * 3600 * 1000;
 /** Does to a world all that the fault model allows, and counts it. */
 export class Faults {
   counts = {};
+  /** The brokers that have had each of these faults. */
+  clockWasSet = new Set();
+  lostPower = new Set();
+  /** How long links have been held up in all. */
+  stalledMs = 0;
   #active = false;
+  #routed = new WeakSet();
 
   constructor(world, dice, trace) {
     Object.assign(this, { world, dice, trace });
@@ -40,6 +46,16 @@ export class Faults {
     this.#active = false;
   }
 
+  /** Gives each of a broker's parallel connections a latency of its own, so one overtakes another. */
+  route(socket) {
+    if (this.#routed.has(socket)) return;
+    this.#routed.add(socket);
+    const broker = this.world.brokers.find(({ address }) => address === socket.from);
+    if (broker.upstreams.length < 2) return;
+    const latencyMs = socket.path.latencyMs + this.dice.between(0, 250);
+    socket.path = { ...socket.path, latencyMs };
+  }
+
   #note(fault, broker) {
     this.counts[fault] = (this.counts[fault] ?? 0) + 1;
     this.trace(`${fault} at ${broker.name}`);
@@ -70,11 +86,13 @@ export class Faults {
     const powerCut = dice.chance(0.6);
     this.#note(powerCut ? 'power cut' : 'process killed', broker);
     if (broker.runtime === undefined) this.#note('crash during recovery', broker);
+    if (powerCut) this.lostPower.add(broker);
     broker.crash({ powerCut });
 
     world.clock.after(dice.between(1, 600), () => {
       if (powerCut && dice.chance(0.3)) {
         this.#note('boot at 1970', broker);
+        this.clockWasSet.add(broker);
         broker.wallOffset = -world.now;
       }
       broker.start();
@@ -84,6 +102,7 @@ export class Faults {
 
   #stepClock(broker) {
     this.#note('clock stepped', broker);
+    this.clockWasSet.add(broker);
     broker.wallOffset += this.dice.pick([-1, 1]) * this.dice.pick([5000, 3600_000, 20 * YEAR_MS]);
   }
 
@@ -102,6 +121,11 @@ export class Faults {
     this.#note(harm, broker);
     if (harm === 'link cut') world.network.cut(socket);
     else if (harm === 'link dead one way') socket.swallows = true;
-    else socket.path.stalledUntil = world.now + dice.pick([300, 1500, 6000]);
+    else this.#stall(socket.path, dice.pick([300, 1500, 6000]));
+  }
+
+  #stall(path, durationMs) {
+    path.stalledUntil = this.world.now + durationMs;
+    this.stalledMs += durationMs;
   }
 }

@@ -1,3 +1,8 @@
+import { isDeepStrictEqual } from 'node:util';
+
+/** The only reasons that a run gives to drop a message. */
+export const DROP_REASONS = ['expired', 'evicted'];
+
 /** A run in which Holdfast did not keep its word. */
 export class BrokenPromise extends Error {
   constructor(kind, detail) {
@@ -6,52 +11,91 @@ export class BrokenPromise extends Error {
   }
 }
 
-/** Promises 1 and 2: what was acknowledged arrives, once, and in order within its priority. */
-export function checkFlow({ topic, accepted, acknowledged }, inbox) {
+/** Promise 2: what reaches an inbox was sent there, and comes once and in order for its priority. */
+export function checkArrivals(broker, arrivals, sent) {
   const seen = new Set();
   const latest = new Map();
-  for (const { body, priority } of inbox.filter((message) => message.topic === topic)) {
-    const number = Number(body);
-    const name = `${topic} ${number}`;
-    if (accepted.get(number) !== priority) throw new BrokenPromise('invented', name);
-    if (seen.has(number)) throw new BrokenPromise('duplicated', name);
-    if (number < latest.get(priority)) throw new BrokenPromise('reordered', name);
-    seen.add(number);
-    latest.set(priority, number);
+  for (const { name, priority } of arrivals) {
+    const record = sent.get(name);
+    if (record?.priority !== priority) throw new BrokenPromise('invented', name);
+    const { flow, number } = record;
+    if (flow.path.at(-1) !== broker) {
+      throw new BrokenPromise('misdelivered', `${name} reached ${broker.name}`);
+    }
+    const lane = `${flow.name}/${priority}`;
+    if (seen.has(name)) throw new BrokenPromise('duplicated', name);
+    if (number < latest.get(lane)) throw new BrokenPromise('reordered', name);
+    seen.add(name);
+    latest.set(lane, number);
   }
-  const lost = acknowledged.find((number) => !seen.has(number));
-  if (lost !== undefined) throw new BrokenPromise('lost', `${topic} ${lost}`);
 }
 
-/** Promise 4, for one broker at any moment. No run gives a reason to drop anything. */
+/** Promise 1: what was acknowledged has arrived, or a broker has counted it as dropped. */
+export function checkNoneLost(sent, fates) {
+  const ended = new Set(
+    fates.flatMap(({ arrived, dropped }) => [...arrived, ...dropped]).map(nameOf),
+  );
+  for (const { name, acknowledged } of sent.values()) {
+    if (acknowledged && !ended.has(name)) throw new BrokenPromise('lost', name);
+  }
+}
+
+/** An inbox gives back all that reached it and has not expired there, most urgent first. */
+export function checkInbox({ broker, arrived, dropped, readable }) {
+  const gone = new Set(dropped.map(nameOf));
+  const remaining = (events) => events.map(nameOf).filter((name) => !gone.has(name));
+  const expected = remaining(arrived.toSorted((a, b) => b.priority - a.priority));
+  const found = remaining(readable);
+  if (isDeepStrictEqual(found, expected)) return;
+  const missing = expected.find((name) => !found.includes(name));
+  if (missing !== undefined) throw new BrokenPromise('lost', `${missing}, from its inbox`);
+  throw new BrokenPromise('reordered', `the inbox of ${broker.name}`);
+}
+
+/** Promise 4, for one broker at any moment: the sum holds, and each drop is one of a queue's. */
 export function checkLedger(manager) {
   const { totals } = manager.parts.ledger;
-  const queued = [...manager.parts.queues].reduce((sum, { depth }) => sum + depth, 0);
-  const balanced = totals.received + totals.copies === totals.delivered + queued;
-  if (balanced && Object.keys(totals.dropped).length === 0) return;
+  const sumOf = (measure) => [...manager.parts.queues].reduce((sum, one) => sum + measure(one), 0);
+  const queued = sumOf(({ depth }) => depth);
+  const drops = DROP_REASONS.map((reason) => [reason, sumOf(({ counts }) => counts[reason] ?? 0)]);
+  const dropped = drops.reduce((sum, [, count]) => sum + count, 0);
+  const balanced = totals.received + totals.copies === totals.delivered + queued + dropped;
+  const byReason = Object.fromEntries(drops.filter(([, count]) => count > 0));
+  if (balanced && isDeepStrictEqual({ ...totals.dropped }, byReason)) return;
   throw new BrokenPromise('miscounted', `${manager.name}: ${queued}, ${JSON.stringify(totals)}`);
 }
 
-/** Promise 4, across the site at rest: each message that a broker put on a link was received. */
-export function checkHandovers(managers, flows, inboxes) {
-  for (const manager of managers) {
-    const passing = flows.filter(({ from, to }) => {
-      return [from.name, to.name, 'hub'].includes(manager.name);
+/**
+ * Promise 4, across the site at rest: each message that a broker took in has arrived, or was
+ * dropped there or further on. A message whose confirmation was lost may be both.
+ */
+export function checkHandovers(sent, fates) {
+  const endedAt = new Map(
+    fates.map(({ broker, arrived, dropped }) => [
+      broker,
+      new Set([...arrived, ...dropped].map(nameOf)),
+    ]),
+  );
+  for (const { broker } of fates) {
+    const passed = [...sent.values()].filter(({ name, flow: { path } }) => {
+      const onward = path.includes(broker) ? path.slice(path.indexOf(broker)) : [];
+      return onward.some((one) => endedAt.get(one).has(name));
     });
-    const arrived = passing.flatMap(({ to, topic }) => {
-      return inboxes.get(to).filter((message) => message.topic === topic);
-    });
-    const { received } = manager.parts.ledger.totals;
-    if (received === arrived.length) continue;
-    const detail = `${manager.name} took in ${received}, and ${arrived.length} arrived`;
+    const { received } = broker.manager.parts.ledger.totals;
+    if (received === passed.length) continue;
+    const detail = `${broker.name} took in ${received}, and ${passed.length} are accounted for`;
     throw new BrokenPromise('miscounted', detail);
   }
 }
 
-/** Nothing is restored in a run, so no broker may say that its peer has lost messages. */
+/** Nothing is restored, reflashed or cloned in a run, so no broker may say that its peer was. */
 export function checkAlarms(manager) {
-  const alarm = manager.parts.alarms
-    .list()
-    .find(({ text }) => /no longer has|new store/.test(text));
+  const alarm = manager.parts.alarms.list().find(({ key, text }) => {
+    return /^(rolled-back|replaced|twins) /.test(key) || /no longer has|new store/.test(text);
+  });
   if (alarm !== undefined) throw new BrokenPromise('false alarm', alarm.text);
+}
+
+function nameOf({ name }) {
+  return name;
 }

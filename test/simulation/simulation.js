@@ -1,17 +1,28 @@
 import { createHash } from 'node:crypto';
-import { ReasonError } from '../../src/message/reason.ts';
 import { World } from '../support/simulated-broker.js';
 import { diceFor } from './dice.js';
+import { DropRules } from './drops.js';
 import { Faults } from './faults.js';
-import { BrokenPromise, checkAlarms, checkFlow, checkHandovers, checkLedger } from './promises.js';
+import {
+  BrokenPromise,
+  checkAlarms,
+  checkArrivals,
+  checkHandovers,
+  checkInbox,
+  checkLedger,
+  checkNoneLost,
+  DROP_REASONS,
+} from './promises.js';
+import { QueueHistory } from './queue-history.js';
 import { buildSite, INBOX } from './site.js';
+import { Traffic } from './traffic.js';
 
 const STORM_MS = 4000;
 const HEALING_MS = 120_000;
 
 /**
- * One run: traffic and faults together, then calm, then the reckoning. Returns what it injected and
- * a hash of every fault, write and byte sent. `onTrace` is given each of those as a line.
+ * One run: traffic and faults together, then calm, then the reckoning. Returns counts of what
+ * happened, and a hash of every fault, write and byte sent. `onTrace` is given each of those as a line.
  * @throws BrokenPromise
  */
 export async function simulate(seed, onTrace = () => {}) {
@@ -23,38 +34,55 @@ export async function simulate(seed, onTrace = () => {}) {
     hash.update(line);
     onTrace(line);
   };
-  world.network.onWrite = ({ from, to }, bytes) => trace(`${from}>${to} ${bytes.toString('hex')}`);
 
-  const site = buildSite(world, dice);
+  const { flows, limits, asksForDownlink } = buildSite(world, dice);
   const faults = new Faults(world, dice, trace);
-  const broken = watchRecoveries(world);
-  if (site.asksForDownlink) await world.advance(1500);
+  world.network.onWrite = (socket, bytes) => {
+    faults.route(socket);
+    trace(`${socket.from}>${socket.to} ${bytes.toString('hex')}`);
+  };
+  const traffic = new Traffic(world, dice);
+  const rules = new DropRules({ limits, traffic, faults });
+  const history = new QueueHistory(world);
+  const broken = watch(world, history, rules);
 
-  const flows = site.flows.map((flow) => produce(world, dice, flow));
-  faults.begin(STORM_MS);
-  await world.advance(STORM_MS);
-  faults.end();
-  await heal(world);
+  const fates = await history.during(async () => {
+    if (asksForDownlink) await world.advance(1500);
+    traffic.begin(flows, STORM_MS);
+    faults.begin(STORM_MS);
+    await world.advance(STORM_MS);
+    faults.end();
+    await heal(world);
+    return fatesIn(world, history);
+  });
   if (broken.length > 0) throw broken[0];
-  await reckon(world, flows);
+  reckon(fates, traffic.sent, rules);
 
-  const acknowledged = flows.reduce((sum, flow) => sum + flow.acknowledged.length, 0);
-  const pushedBack = world.brokers.filter((broker) => broker.wasPushedBack).length;
-  const counts = { ...faults.counts, 'gateway pushed back': pushedBack };
-  return { acknowledged, faults: counts, hash: hash.digest('hex') };
+  const acknowledged = [...traffic.sent.values()].filter((record) => record.acknowledged).length;
+  const counts = { ...faults.counts, ...tally(fates, traffic, limits) };
+  return { acknowledged, counts, hash: hash.digest('hex') };
 }
 
-/** Checks the accounts that each recovery finds on the disk, and notes any push-back. */
-function watchRecoveries(world) {
+/**
+ * Checks each put and removal, and the accounts that each recovery finds on the disk, and notes any
+ * push-back. What is broken is gathered, since a broker would take a throw for a fault of its own.
+ */
+function watch(world, history, rules) {
   const broken = [];
-  for (const broker of world.brokers) {
-    broker.onOpen = (manager) => {
+  function gathering(check) {
+    return (...args) => {
       try {
-        checkLedger(manager);
+        check(...args);
       } catch (error) {
         broken.push(error);
       }
     };
+  }
+
+  history.onPut = gathering((...put) => rules.checkLimit(...put));
+  history.onRemoval = gathering((...removal) => rules.checkRemoval(...removal));
+  for (const broker of world.brokers) {
+    broker.onOpen = gathering(checkLedger);
     for (let at = 500; at < 2 * STORM_MS; at += 500) {
       world.clock.after(at, () => {
         broker.wasPushedBack ||= broker.runtime && broker.upstream?.state === 'paused';
@@ -62,33 +90,6 @@ function watchRecoveries(world) {
     }
   }
   return broken;
-}
-
-/** Publishes numbered messages in bursts, as a listener would, and records its acknowledgements. */
-function produce(world, dice, flow) {
-  const { from, topic } = flow;
-  const accepted = new Map();
-  const acknowledged = [];
-
-  function publish() {
-    const number = accepted.size;
-    const priority = dice.pick([0, 4, 4, 9]);
-    try {
-      from.publish(topic, String(number), { priority });
-    } catch (error) {
-      if (error instanceof ReasonError) return;
-      throw error;
-    }
-    accepted.set(number, priority);
-    from.manager.afterSync(() => acknowledged.push(number));
-  }
-
-  for (let bursts = topic.startsWith('up') ? 8 : 3; bursts > 0; bursts -= 1) {
-    world.clock.after(dice.between(0, STORM_MS - 1), () => {
-      for (let left = dice.pick([1, 2, 8]); left > 0 && from.manager; left -= 1) publish();
-    });
-  }
-  return { ...flow, accepted, acknowledged };
 }
 
 function isAtRest({ manager }) {
@@ -109,12 +110,62 @@ async function heal(world) {
   }
 }
 
-async function reckon(world, flows) {
-  const inboxes = new Map();
-  for (const to of new Set(flows.map((flow) => flow.to))) inboxes.set(to, await to.browse(INBOX));
-  const managers = world.brokers.map(({ manager }) => manager);
-  for (const flow of flows) checkFlow(flow, inboxes.get(flow.to));
+/** For each broker: what arrived in its inbox, what can be read there, and what it dropped. */
+async function fatesIn(world, history) {
+  const inboxOf = (broker) => broker.manager.parts.queues.find(INBOX);
+  const readable = new Map();
+  for (const broker of world.brokers.filter(inboxOf)) {
+    const at = world.now;
+    const messages = await broker.browse(INBOX);
+    readable.set(
+      broker,
+      messages.map(({ body }) => ({ name: String(body), at })),
+    );
+  }
+  return world.brokers.map((broker) => ({
+    broker,
+    arrived: inboxOf(broker) ? history.of(broker, inboxOf(broker), 'put') : [],
+    readable: readable.get(broker) ?? [],
+    dropped: [...broker.manager.parts.queues].flatMap((queue) => {
+      const events = DROP_REASONS.flatMap((reason) => history.of(broker, queue, reason));
+      return events.map((event) => ({ ...event, queue: queue.name }));
+    }),
+  }));
+}
+
+function reckon(fates, sent, rules) {
+  const managers = fates.map(({ broker }) => broker.manager);
+  for (const { broker, arrived } of fates) checkArrivals(broker, arrived, sent);
+  checkNoneLost(sent, fates);
+  for (const fate of fates) checkInbox(fate);
+  for (const { arrived, readable } of fates) {
+    for (const { name, livesUntil } of arrived) rules.checkFresh(name, livesUntil);
+    for (const { name, at } of readable) rules.checkFresh(name, at);
+  }
   for (const manager of managers) checkLedger(manager);
-  checkHandovers(managers, flows, inboxes);
+  checkHandovers(sent, fates);
   for (const manager of managers) checkAlarms(manager);
+}
+
+/** How often each thing that a run is meant to exercise came about. */
+function tally(fates, { sent, refusedAsFull }, limits) {
+  const counts = { 'refused at a limit': refusedAsFull };
+  const note = (what) => (counts[what] = (counts[what] ?? 0) + 1);
+  for (const { broker, arrived, dropped } of fates) {
+    if (broker.wasPushedBack) note('gateway pushed back');
+    for (const { name } of arrived) {
+      const { flow, expiresAt } = sent.get(name);
+      note(`arrived: ${flow.kind}`);
+      if (expiresAt !== Infinity) note('arrived: with a time to live');
+    }
+    for (const { name, queue, outcome } of dropped) {
+      const place = broker === sent.get(name).flow.path[0] ? 'at its source' : 'on the way';
+      if (queue === INBOX) note(`${outcome} in an inbox`);
+      else note(`${outcome} ${place}`);
+      if (outcome !== 'evicted') continue;
+      note(`evicted by ${limits.get(`${broker.name}/${queue}`).whenFull}`);
+      if (!queue.includes(':')) note('evicted from a defined transmission queue');
+    }
+  }
+  return counts;
 }

@@ -20,8 +20,8 @@ for (let seed = first; seed < first + count; seed += 1) {
   try {
     const result = await simulate(seed, values.trace ? console.log : undefined);
     acknowledged += result.acknowledged;
-    for (const [fault, times] of Object.entries(result.faults)) {
-      totals[fault] = (totals[fault] ?? 0) + times;
+    for (const [what, times] of Object.entries(result.counts)) {
+      totals[what] = (totals[what] ?? 0) + times;
     }
   } catch (error) {
     failures += 1;
@@ -31,8 +31,8 @@ for (let seed = first; seed < first + count; seed += 1) {
     console.error(`${seed - first + 1} seeds, ${failures} failed`);
 }
 
-for (const fault of Object.keys(totals).sort()) {
-  console.log(`${String(totals[fault]).padStart(9)}  ${fault}`);
+for (const what of Object.keys(totals).sort()) {
+  console.log(`${String(totals[what]).padStart(9)}  ${what}`);
 }
 const eachMs = ((performance.now() - startedAt) / count).toFixed(1);
 console.log(`${count} seeds at ${eachMs} ms, ${acknowledged} acknowledged, ${failures} failed`);
