@@ -32,6 +32,11 @@ export class DropRules {
     }
   }
 
+  /** Messages that come back from a sender may overfill a queue until its next put. */
+  noteRelease(queue) {
+    this.#lastPutAt.delete(queue);
+  }
+
   /** Just after a removal. */
   checkRemoval(broker, queue, { name, outcome, at }) {
     if (outcome === 'delivered' || this.#isJustified(broker, queue, { name, outcome, at })) return;

@@ -11,6 +11,8 @@ export class QueueHistory {
   /** Called with `(broker, queue, event)` at each put, just before it, and after each removal. */
   onPut = () => {};
   onRemoval = () => {};
+  /** Called with the queue when a claimed message is put back on it. */
+  onRelease = () => {};
   #events = new Map();
   #held = new Map();
 
@@ -20,7 +22,7 @@ export class QueueHistory {
 
   /** Watches every queue until `run` has settled. */
   async during(run) {
-    const { put, left } = Queue.prototype;
+    const { put, left, released } = Queue.prototype;
     const history = this;
     Queue.prototype.put = function (message) {
       return history.#put(this, message, () => put.call(this, message));
@@ -29,10 +31,14 @@ export class QueueHistory {
       history.#removed(this, claim, outcome);
       left.call(this, claim, outcome);
     };
+    Queue.prototype.released = function (...position) {
+      history.onRelease(this);
+      released.apply(this, position);
+    };
     try {
       return await run();
     } finally {
-      Object.assign(Queue.prototype, { put, left });
+      Object.assign(Queue.prototype, { put, left, released });
     }
   }
 

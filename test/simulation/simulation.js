@@ -80,6 +80,7 @@ function watch(world, history, rules) {
   }
 
   history.onPut = gathering((...put) => rules.checkLimit(...put));
+  history.onRelease = (queue) => rules.noteRelease(queue);
   history.onRemoval = gathering((...removal) => rules.checkRemoval(...removal));
   for (const broker of world.brokers) {
     broker.onOpen = gathering(checkLedger);
