@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { World } from '../support/simulated-broker.js';
 import { diceFor } from './dice.js';
 import { DropRules } from './drops.js';
@@ -52,8 +53,7 @@ export async function simulate(seed, onTrace = () => {}) {
     faults.begin(STORM_MS);
     await world.advance(STORM_MS);
     faults.end();
-    await heal(world);
-    return fatesIn(world, history);
+    return fatesAtRest(world, history);
   });
   if (broken.length > 0) throw broken[0];
   reckon(fates, traffic.sent, rules);
@@ -108,6 +108,20 @@ async function heal(world) {
     if (world.now < HEALING_MS) throw error;
     const stuck = world.brokers.filter((broker) => !isAtRest(broker));
     throw new BrokenPromise('stuck', stuck.map(({ name }) => name).join(', '));
+  }
+}
+
+/** A message that its sender has dropped may still be on its way, so look again if one arrives. */
+async function fatesAtRest(world, history) {
+  const received = () => world.brokers.map(({ manager }) => manager.parts.ledger.totals.received);
+  for (;;) {
+    await heal(world);
+    const before = received();
+    let unsynced = world.brokers.length;
+    for (const { manager } of world.brokers) manager.afterSync(() => (unsynced -= 1));
+    await world.until(() => unsynced === 0);
+    const fates = await fatesIn(world, history);
+    if (isDeepStrictEqual(received(), before)) return fates;
   }
 }
 
