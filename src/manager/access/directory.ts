@@ -3,7 +3,6 @@ import type { Identity } from '../../security/policy.ts';
 import type { DefinitionOf } from '../objects/definitions.ts';
 import type { TopicObjects } from '../objects/topic-objects.ts';
 import type { Parts } from '../parts.ts';
-import { nameForRules } from '../putting/addressing.ts';
 import type { Queue } from '../queue/queue.ts';
 
 /** Looks up queues, topics and attributes. It is read-only, so every view of the manager has it. */
@@ -41,6 +40,6 @@ export class Directory {
 
   /** The name under which access rules match an address. */
   nameForRules(address: QueueAddress): string {
-    return nameForRules(address, this.parts.resolver);
+    return this.parts.addressing.nameForRules(address);
   }
 }

@@ -6,11 +6,6 @@ import { COMMAND_QUEUE, DELAY_QUEUE } from '../queue/names.ts';
 import type { ManagerSettings } from '../settings.ts';
 import type { Copy, Producer } from './plan.ts';
 
-/** The name under which access rules match an address. */
-export function nameForRules({ queue, queueManager }: QueueAddress, resolver: Resolver): string {
-  return resolver.isHere(queueManager) ? queue : `${queueManager ?? ''}:${queue}`;
-}
-
 /**
  * Removes from a client's or peer's headers the fields that only this broker may set. A dead letter
  * is retried with the rights of its `putBy`, so that field is overwritten with the real producer.
@@ -31,6 +26,11 @@ export class Addressing {
     private readonly resolver: Resolver,
     private readonly settings: () => ManagerSettings,
   ) {}
+
+  /** The name under which access rules match an address. */
+  nameForRules({ queue, queueManager }: QueueAddress): string {
+    return this.resolver.isHere(queueManager) ? queue : `${queueManager ?? ''}:${queue}`;
+  }
 
   /** Whether the producer is the operator, or is listed in the manager's `administrators`. */
   isAdministrator({ identity, replyQueue }: Producer): boolean {
@@ -130,7 +130,7 @@ export class Addressing {
 
   private refusalOfPut(address: QueueAddress, { identity }: Producer): ReasonError | undefined {
     if (identity === undefined) return undefined;
-    const name = nameForRules(address, this.resolver);
+    const name = this.nameForRules(address);
     if (this.settings().policy.allows(identity, 'put', name)) return undefined;
     return new ReasonError('NOT_AUTHORIZED', `no rule allows putting to queue ${name}`);
   }

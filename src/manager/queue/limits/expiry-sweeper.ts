@@ -40,12 +40,9 @@ export class ExpirySweeper {
   private async sweep(queue: Queue): Promise<void> {
     const seen = new Map<number, { count: number; nextExpiry: number }>();
     const cursor = queue.open({ uncommitted: true });
-    await cursor.walk(({ priority, expiresAt }) => {
+    await cursor.walk(({ priority, expiresAt = Infinity }) => {
       const { count, nextExpiry } = seen.get(priority) ?? NONE_SEEN;
-      seen.set(priority, {
-        count: count + 1,
-        nextExpiry: Math.min(nextExpiry, expiresAt ?? Infinity),
-      });
+      seen.set(priority, { count: count + 1, nextExpiry: Math.min(nextExpiry, expiresAt) });
       return 'continue';
     });
     for (const { state } of queue.lanes) {
