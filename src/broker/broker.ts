@@ -38,7 +38,7 @@ export class Broker implements Administered, BrokerContext {
   private readonly connections: ConnectionLimit;
   private readonly peers: ConnectedPeers;
   private readonly runtimes: Supervisor<Runtime>;
-  /** It answers even while the store is being reopened. */
+  /** The web service answers even while the store is being reopened. */
   private readonly web: Service;
   private readonly startedAt: number;
   private control: ControlServer | undefined;

@@ -3,7 +3,7 @@ import type { Log } from '../host/log.ts';
 import type { Peer } from '../security/authenticator.ts';
 import type { Security } from '../security/security.ts';
 
-/** The connections that log in only once. A device's can last for years, and so outlive its user. */
+/** The connections that log in only once. Such a connection can last years, and outlive its user. */
 export class ConnectedPeers {
   private readonly sockets = new Map<Peer, Duplex>();
 
@@ -18,7 +18,7 @@ export class ConnectedPeers {
     socket.on('close', () => this.sockets.delete(peer));
   }
 
-  /** Their sessions and queues are kept, as when a link fails. */
+  /** A removed user's sessions and queues are kept, as when a link fails. */
   disconnectRemovedUsers(): void {
     const connections = new Map<string, number>();
     for (const [peer, socket] of this.sockets) {

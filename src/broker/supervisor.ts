@@ -7,7 +7,7 @@ import { isDiskFull } from '../store/store-error.ts';
 
 const FIRST_RETRY_MS = 50;
 const LONGEST_RETRY_MS = 5000;
-/** Failures closer together than this are one trouble, and are retried ever more slowly. */
+/** Failures closer together than this count as one outage, and are retried ever more slowly. */
 const SETTLED_MS = 30_000;
 
 interface Fallible {
@@ -16,11 +16,12 @@ interface Fallible {
 }
 
 /**
- * Keeps something open. After a disk error memory is ahead of the disk by an unknown amount, so
+ * Keeps the store, and all that is built on it, open.
+ * After a disk error memory is ahead of the disk by an unknown amount, so
  * nothing is patched up: it is all closed, and built again from what the disk really holds.
  */
 export class Supervisor<Subject extends Fallible> {
-  /** Absent from a failure until it has been reopened. */
+  /** Absent between a failure and the next successful opening. */
   current: Subject | undefined;
   lastError = '';
 

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { digits } from '../../listeners/http/input.ts';
 import {
-  type Call,
+  type HttpRequest,
   type Caller,
   jsonAnswer,
   type Role,
@@ -32,7 +32,7 @@ export function addressOf(key: keyof Api): { method: string; path: string } {
 export function apiRoute<Key extends keyof Api>(
   key: Key,
   needs: Role,
-  handle: (call: Call, caller: Caller) => Response<Key> | Promise<Response<Key>>,
+  handle: (call: HttpRequest, caller: Caller) => Response<Key> | Promise<Response<Key>>,
 ): Route {
   return {
     ...addressOf(key),

@@ -3,7 +3,7 @@ import { shownUrl } from '../../channels/channel-object.ts';
 import { describeError } from '../../host/errors.ts';
 import { HttpError } from '../../listeners/http/http-error.ts';
 import { checked, jsonBody } from '../../listeners/http/input.ts';
-import type { Call, Route } from '../../listeners/http/route.ts';
+import type { HttpRequest, Route } from '../../listeners/http/route.ts';
 import { type Definition, isTemporaryQueue, type Kind } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { oneOf } from '../../schema/fields.ts';
@@ -80,7 +80,7 @@ function objectView(context: Context, definition: Definition): ObjectView {
   return { source, definition: { ...Object.fromEntries(shown), ...addresses } };
 }
 
-async function define(broker: WebContext, call: Call): Promise<ObjectView> {
+async function define(broker: WebContext, call: HttpRequest): Promise<ObjectView> {
   const { kind, name } = checked(addressSchema, call.params);
   const given = await jsonBody(call, attributesSchema);
   const context = remoteContext(broker);
@@ -103,7 +103,7 @@ async function define(broker: WebContext, call: Call): Promise<ObjectView> {
   return objectView(context, definition);
 }
 
-async function remove(context: Context, call: Call): Promise<Done> {
+async function remove(context: Context, call: HttpRequest): Promise<Done> {
   const { objects } = context.manager.admin;
   const { kind, name } = checked(addressSchema, call.params);
   const purge = checked(deleteSchema, call.query).purge === 'true';
@@ -117,7 +117,7 @@ async function remove(context: Context, call: Call): Promise<Done> {
   return { ok: true };
 }
 
-async function runScript(broker: WebContext, call: Call): Promise<MqscReport> {
+async function runScript(broker: WebContext, call: HttpRequest): Promise<MqscReport> {
   const { script } = await jsonBody(call, scriptSchema, MAX_SCRIPT_BYTES);
   const { runRemoteScript } = await import('../mqsc/requests.ts');
   return runRemoteScript(broker.mqsc(), script);

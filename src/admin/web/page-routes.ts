@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { gunzipSync } from 'node:zlib';
 import { HttpError } from '../../listeners/http/http-error.ts';
-import type { Answer, Call, Route } from '../../listeners/http/route.ts';
+import type { Answer, HttpRequest, Route } from '../../listeners/http/route.ts';
 import { type Asset, loadAssets } from './assets.ts';
 
 /** Nothing inline, nothing from elsewhere, and no text ever parsed as markup. */
@@ -20,7 +20,7 @@ const PAGE_POLICY = [
 /** The console's files, which hold no data and so need no login. They go last in the table. */
 export function pageRoutes(): Route[] {
   let loading: Promise<Map<string, Asset>> | undefined;
-  const handle = async (call: Call): Promise<Answer> => {
+  const handle = async (call: HttpRequest): Promise<Answer> => {
     const assets = await (loading ??= loadAssets());
     const asset = assets.get(call.path) ?? (call.path === '/' && assets.get('/index.html'));
     if (!asset) throw new HttpError(404, 'there is nothing at this path');
@@ -31,7 +31,7 @@ export function pageRoutes(): Route[] {
   });
 }
 
-function assetAnswer({ type, gzipped }: Asset, call: Call): Answer {
+function assetAnswer({ type, gzipped }: Asset, call: HttpRequest): Answer {
   const etag = `W/"${createHash('sha256').update(gzipped).digest('base64url')}"`;
   const headers = {
     etag,

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { checked, digits } from '../../listeners/http/input.ts';
-import type { Call, Caller, Route } from '../../listeners/http/route.ts';
+import type { HttpRequest, Caller, Route } from '../../listeners/http/route.ts';
 import type { Queue } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
@@ -31,7 +31,7 @@ export function queueRoutes(broker: WebContext): Route[] {
   ];
 }
 
-function queues(broker: WebContext, call: Call): QueueList {
+function queues(broker: WebContext, call: HttpRequest): QueueList {
   const query = checked(listQuerySchema, call.query);
   const manager = broker.manager();
   const found = [...manager.admin.queues].filter(({ name }) => name.includes(query.search));
@@ -39,7 +39,7 @@ function queues(broker: WebContext, call: Call): QueueList {
   return { total: found.length, queues: page.map((queue) => queueView(manager, queue)) };
 }
 
-async function browse(broker: WebContext, call: Call, caller: Caller): Promise<MessagePage> {
+async function browse(broker: WebContext, call: HttpRequest, caller: Caller): Promise<MessagePage> {
   const { offset, limit, ...query } = checked(browseSchema, call.query);
   const { name = '' } = call.params;
   const manager = broker.manager();

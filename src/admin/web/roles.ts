@@ -1,4 +1,4 @@
-import type { Roles } from '../../listeners/http/gate.ts';
+import type { Roles } from '../../listeners/http/http-authenticator.ts';
 import type { Caller, Role } from '../../listeners/http/route.ts';
 import { type AdminManager, upstreamQueueName } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';

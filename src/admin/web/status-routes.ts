@@ -1,5 +1,5 @@
 import { checked } from '../../listeners/http/input.ts';
-import type { Call, Caller, Route } from '../../listeners/http/route.ts';
+import type { HttpRequest, Caller, Route } from '../../listeners/http/route.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { RunningStatus } from '../status.ts';
 import { apiRoute, listQuerySchema, pageOf } from './api-route.ts';
@@ -33,7 +33,7 @@ function running(broker: WebContext): RunningStatus {
   throw new ReasonError('Q_MGR_NOT_AVAILABLE', `the store is being reopened: ${status.error}`);
 }
 
-function fleet(broker: WebContext, call: Call): Fleet {
+function fleet(broker: WebContext, call: HttpRequest): Fleet {
   const query = checked(listQuerySchema, call.query);
   const gateways = running(broker)
     .gateways.filter(({ name }) => name.includes(query.search))
@@ -41,7 +41,7 @@ function fleet(broker: WebContext, call: Call): Fleet {
   return { total: gateways.length, gateways: pageOf(gateways, query) };
 }
 
-function clients(broker: WebContext, call: Call, caller: Caller): ClientList {
+function clients(broker: WebContext, call: HttpRequest, caller: Caller): ClientList {
   const query = checked(listQuerySchema, call.query);
   const manager = broker.manager();
   const { stalled } = running(broker).mqtt;

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { checked, jsonBody } from '../../listeners/http/input.ts';
-import type { Call, Caller, Route } from '../../listeners/http/route.ts';
+import type { HttpRequest, Caller, Route } from '../../listeners/http/route.ts';
 import type { Sample } from '../../manager/index.ts';
 import { matchFilter } from '../../message/topic.ts';
 import {
@@ -41,7 +41,7 @@ function isShown(
   return isWanted && maySee(broker, caller, 'receive', topic);
 }
 
-function topics(broker: WebContext, call: Call, caller: Caller): TopicList {
+function topics(broker: WebContext, call: HttpRequest, caller: Caller): TopicList {
   const query = checked(topicQuerySchema, call.query);
   const traffic = broker.manager().admin.tap.watch();
   const now = broker.host.clock.monotonic();
@@ -63,7 +63,11 @@ function topics(broker: WebContext, call: Call, caller: Caller): TopicList {
   };
 }
 
-async function trySelector(broker: WebContext, call: Call, caller: Caller): Promise<SelectorTrial> {
+async function trySelector(
+  broker: WebContext,
+  call: HttpRequest,
+  caller: Caller,
+): Promise<SelectorTrial> {
   const { selector, filter } = await jsonBody(call, selectorSchema);
   const samples = broker
     .manager()

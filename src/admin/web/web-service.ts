@@ -1,4 +1,4 @@
-import { Gate } from '../../listeners/http/gate.ts';
+import { HttpAuthenticator } from '../../listeners/http/http-authenticator.ts';
 import { HttpServer } from '../../listeners/http/http-server.ts';
 import { MessagingApi } from '../../listeners/http/messaging/messaging-api.ts';
 import type { Route } from '../../listeners/http/route.ts';
@@ -17,15 +17,25 @@ import { trafficRoutes } from './traffic-routes.ts';
 export class WebService extends HttpServer {
   constructor(broker: WebContext) {
     const { host, security, settings } = broker;
-    const gate = new Gate(security, new GroupRoles(broker), settings.name, host);
-    super({ host, gate, routes: allRoutes(broker, gate), configuration: () => broker.settings });
+    const authenticator = new HttpAuthenticator(
+      security,
+      new GroupRoles(broker),
+      settings.name,
+      host,
+    );
+    super({
+      host,
+      authenticator,
+      routes: allRoutes(broker, authenticator),
+      configuration: () => broker.settings,
+    });
   }
 }
 
-export function allRoutes(broker: WebContext, gate: Gate): Route[] {
+export function allRoutes(broker: WebContext, authenticator: HttpAuthenticator): Route[] {
   return [
-    ...new MessagingApi(() => broker.manager(), gate).routes(),
-    ...sessionRoutes(gate),
+    ...new MessagingApi(() => broker.manager(), authenticator).routes(),
+    ...sessionRoutes(authenticator),
     ...statusRoutes(broker),
     ...trafficRoutes(broker),
     ...queueRoutes(broker),

@@ -10,7 +10,7 @@ const DELIVERY_BYTES = 256;
 const RETRY_MS = 1000;
 
 export interface Delivery {
-  /** Or why it is not wanted, which must still be acknowledged in its turn. */
+  /** The message, or why it is dropped. A dropped delivery is still acknowledged in order. */
   readonly message: Message | DropReason;
   /** Called once the message is on disk. Absent if the upstream has already forgotten it. */
   readonly acknowledge: (() => void) | undefined;

@@ -1,8 +1,8 @@
 import type { Identity } from '../../security/policy.ts';
 import { AmqpError, Condition } from '../../wire/amqp/amqp-error.ts';
 import type { Begin, Performative } from '../../wire/amqp/performatives.ts';
-import type { Context, Conversation } from './context.ts';
-import type { Ending } from './feed.ts';
+import type { Context, ConnectionContext } from './context.ts';
+import type { EndReason } from './feed.ts';
 import { MAX_SESSIONS } from './limits.ts';
 import type { OutboundLink } from './outbound-link.ts';
 import type { Output } from './output.ts';
@@ -11,10 +11,10 @@ import { Session } from './session.ts';
 
 /** An open connection's sessions. We answer each on the channel that the client chose for it. */
 export class Client {
-  private readonly conversation: Conversation;
+  private readonly connection: ConnectionContext;
   private readonly sessions = new Map<number, Session>();
-  /** The links that carry messages to the client, the one that has waited longest first. */
-  private readonly rota = new Set<OutboundLink>();
+  /** The links that carry messages to the client, with the link that has waited longest first. */
+  private readonly sendOrder = new Set<OutboundLink>();
 
   constructor(
     context: Context,
@@ -24,7 +24,7 @@ export class Client {
   ) {
     const usage = { links: 0, unsettled: 0, partlyReceivedBytes: 0, partlySentBytes: 0 };
     const replyQueues = new ReplyQueues(context.manager, identity);
-    this.conversation = { context, identity, output, usage, replyQueues, wake };
+    this.connection = { context, identity, output, usage, replyQueues, wake };
   }
 
   /** @throws AmqpError, which ends the connection */
@@ -36,25 +36,25 @@ export class Client {
     } else if (body.type === 'end') {
       this.sessions.delete(channel);
       session.end('lost');
-      this.conversation.output.reply(channel, { type: 'end' });
+      this.connection.output.reply(channel, { type: 'end' });
     } else {
       session.handle(body, payload);
     }
   }
 
-  /** Writes the replies that have built up, and then messages, a link at a time in turn. */
+  /** Writes the replies that have built up, and then messages, round-robin over the links. */
   send(): void {
-    const { rota } = this;
+    const { sendOrder } = this;
     for (const session of this.sessions.values()) session.catchUp();
-    let links = [...rota].filter((link) => link.mayRead());
+    let links = [...sendOrder].filter((link) => link.mayRead());
     while (links.length > 0) {
       links = links.filter((link) => link.sendNext());
-      for (const link of links) if (rota.delete(link)) rota.add(link);
+      for (const link of links) if (sendOrder.delete(link)) sendOrder.add(link);
     }
   }
 
-  end(ending: Ending): void {
-    for (const session of this.sessions.values()) session.end(ending);
+  end(reason: EndReason): void {
+    for (const session of this.sessions.values()) session.end(reason);
     this.sessions.clear();
   }
 
@@ -66,6 +66,6 @@ export class Client {
     if (begin.remoteChannel !== undefined) {
       throw new AmqpError(Condition.ILLEGAL_STATE, 'begin answers a session that was never begun');
     }
-    this.sessions.set(channel, new Session(channel, begin, this.conversation, this.rota));
+    this.sessions.set(channel, new Session(channel, begin, this.connection, this.sendOrder));
   }
 }

@@ -11,8 +11,8 @@ import type { Context } from './context.ts';
 import { Handshake } from './handshake.ts';
 import { Input } from './input.ts';
 import { IDLE_TIMEOUT_MS } from './limits.ts';
+import { negotiate, ownOpen } from './negotiation.ts';
 import { Output } from './output.ts';
-import { agreeTerms, ownOpen } from './terms.ts';
 
 /** One AMQP connection: when its socket is read, when it is paused, and how it ends. */
 export class Connection extends ClientConnection {
@@ -128,7 +128,7 @@ export class Connection extends ClientConnection {
       this.client.handle(channel, body, payload);
     } else {
       const { context, output, wake } = this;
-      const { identity, maxFrameBytes, heartbeatMs } = agreeTerms(body, login);
+      const { identity, maxFrameBytes, heartbeatMs } = negotiate(body, login);
       output.writer.maxFrameBytes = maxFrameBytes;
       this.client = new Client(context, identity, output, wake);
       this.heartbeat.start(IDLE_TIMEOUT_MS);

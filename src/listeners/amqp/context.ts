@@ -23,12 +23,12 @@ interface Usage {
 }
 
 /** What the sessions and links of one connection share. */
-export interface Conversation {
+export interface ConnectionContext {
   readonly context: Context;
   readonly identity: Identity;
   readonly output: Output;
   readonly usage: Usage;
   readonly replyQueues: ReplyQueues;
-  /** Has the connection send whatever it now can. */
+  /** Makes the connection handle waiting input and send what it can. */
   readonly wake: () => void;
 }

@@ -21,14 +21,14 @@ export class Handshake {
     private readonly onChecked: () => void,
   ) {}
 
-  /** The socket is not read meanwhile. */
+  /** Whether the login is being checked. The socket is not read meanwhile. */
   get checking(): boolean {
     return this.step === 'checking' && this.login === undefined;
   }
 
   /**
-   * Goes as far as the input allows, and returns the login at the end. One that was refused is
-   * returned only to a client without SASL, which can be told in no other way than by `close`.
+   * Goes as far as the input allows, and returns the login at the end. A refused login is
+   * returned only for a client without SASL, which can be told in no other way than by `close`.
    * @throws AmqpError
    */
   advance(): Login | undefined {

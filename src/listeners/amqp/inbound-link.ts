@@ -31,7 +31,7 @@ export class InboundLink implements Link {
     attach: Attach,
     private readonly session: LinkOwner,
   ) {
-    const { context, identity, replyQueues } = session.conversation;
+    const { context, identity, replyQueues } = session.connection;
     const { name, handle, senderSettleMode, target = {} } = attach;
     const manager = (this.manager = context.manager);
     if (target.isCoordinator) throw noTransactions();
@@ -94,13 +94,13 @@ export class InboundLink implements Link {
   }
 
   end(): void {
-    this.session.conversation.usage.partlyReceivedBytes -= this.partialBytes;
+    this.session.connection.usage.partlyReceivedBytes -= this.partialBytes;
     this.replyQueue?.release();
   }
 
   private assemble(transfer: Transfer, payload: Buffer): Delivery | undefined {
     if (transfer.state?.type === 'transactional-state') throw noTransactions();
-    const { usage } = this.session.conversation;
+    const { usage } = this.session.connection;
     const delivery = this.assembly.add(transfer, payload);
     usage.partlyReceivedBytes += this.assembly.bytes - this.partialBytes;
     this.partialBytes = this.assembly.bytes;
@@ -127,7 +127,7 @@ export class InboundLink implements Link {
     else manager.producers.put(destination.address, draft, producer);
   }
 
-  /** The manager counts what it refuses. What never got that far is counted here. */
+  /** The manager counts what it refuses. Messages that never reached it are counted here. */
   private refusal(error: unknown): Fault {
     if (error instanceof AmqpError) {
       const isTooBig = error.condition === Condition.MESSAGE_SIZE_EXCEEDED;
@@ -143,7 +143,7 @@ export class InboundLink implements Link {
       session.detach(this.answer.handle, error);
       return;
     }
-    const { context, identity } = session.conversation;
+    const { context, identity } = session.connection;
     context.log.warn({ ...identity, why: forLog(error) }, 'an AMQP message was refused');
     const state = { type: 'rejected', error } as const;
     session.reply({ type: 'disposition', role: 'receiver', first: id, settled: true, state });

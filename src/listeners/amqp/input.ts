@@ -19,7 +19,7 @@ export class Input {
   }
 
   /**
-   * None waits for more than one sync, so that a flood cannot starve a quiet client.
+   * No frame waits for more than one sync, so that a flood cannot starve a quiet client.
    * @throws AmqpError
    */
   next(): Frame | undefined {

@@ -1,7 +1,7 @@
 import type { Fault } from '../../wire/amqp/amqp-error.ts';
 import type { Attach, Flow, Performative } from '../../wire/amqp/performatives.ts';
-import type { Conversation } from './context.ts';
-import type { Ending } from './feed.ts';
+import type { ConnectionContext } from './context.ts';
+import type { EndReason } from './feed.ts';
 import type { Outbox } from './outbox.ts';
 
 export type LinkState = Pick<Flow, 'handle' | 'deliveryCount' | 'linkCredit' | 'drain'>;
@@ -11,13 +11,13 @@ export interface Link {
   readonly answer: Attach;
   readonly state: LinkState;
   flow(flow: Flow): void;
-  /** Gives back all that it holds. */
-  end(ending: Ending): void;
+  /** Gives back the messages, queues and memory that the link holds. */
+  end(reason: EndReason): void;
 }
 
 /** A session, as its links see it. */
 export interface LinkOwner {
-  readonly conversation: Conversation;
+  readonly connection: ConnectionContext;
   readonly outbox: Outbox;
   /** Leaves after the next sync, as does {@link accept}. */
   reply(body: Performative): void;

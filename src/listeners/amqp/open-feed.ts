@@ -2,31 +2,35 @@ import { AmqpError, Condition } from '../../wire/amqp/amqp-error.ts';
 import type { Attach } from '../../wire/amqp/performatives.ts';
 import { selectorIn, selectorFilter } from '../../wire/amqp/selector-filter.ts';
 import type { Source } from '../../wire/amqp/terminus.ts';
-import type { Conversation } from './context.ts';
+import type { ConnectionContext } from './context.ts';
 import { destinationOf } from './destinations.ts';
-import type { Ending, Feed } from './feed.ts';
-import type { Holder } from './subscriptions.ts';
+import type { EndReason, Feed } from './feed.ts';
+import type { SubscriptionReader } from './subscriptions.ts';
 
 /** @throws AmqpError or ReasonError, and then nothing has changed */
-export function openFeed(attach: Attach, conversation: Conversation, holder: Holder): Feed {
-  const { context, identity } = conversation;
+export function openFeed(
+  attach: Attach,
+  connection: ConnectionContext,
+  reader: SubscriptionReader,
+): Feed {
+  const { context, identity } = connection;
   if (attach.source === undefined)
-    return context.subscriptions.resume(attach.name, identity, holder);
+    return context.subscriptions.resume(attach.name, identity, reader);
   const source = { ...attach.source, filter: selectorFilter(attach.source.filter) };
-  if (source.dynamic) return openReplyQueue(source, conversation);
+  if (source.dynamic) return openReplyQueue(source, connection);
 
   const destination = destinationOf(context.manager, source);
   if (destination.kind === 'topic') {
     const wanted = { linkName: attach.name, source, topic: destination.topic, identity };
-    return context.subscriptions.open(wanted, holder);
+    return context.subscriptions.open(wanted, reader);
   }
   const { queue, queueManager } = destination.address;
-  if (context.manager.directory.isHere(queueManager)) return openQueue(queue, source, conversation);
+  if (context.manager.directory.isHere(queueManager)) return openQueue(queue, source, connection);
   throw new AmqpError(Condition.NOT_ALLOWED, 'a queue at another queue manager cannot be read');
 }
 
-function openQueue(name: string, source: Source, conversation: Conversation): Feed {
-  const { context, identity, replyQueues } = conversation;
+function openQueue(name: string, source: Source, connection: ConnectionContext): Feed {
+  const { context, identity, replyQueues } = connection;
   const browses = source.distributionMode === 'copy';
   const handle = context.manager.consumers.handles.open(name, {
     identity: replyQueues.owns(name) ? undefined : identity,
@@ -40,12 +44,12 @@ function openQueue(name: string, source: Source, conversation: Conversation): Fe
   };
 }
 
-function openReplyQueue(source: Source, conversation: Conversation): Feed {
-  const replyQueue = conversation.replyQueues.create();
+function openReplyQueue(source: Source, connection: ConnectionContext): Feed {
+  const replyQueue = connection.replyQueues.create();
   try {
-    const feed = openQueue(replyQueue.name, { ...source, address: replyQueue.name }, conversation);
-    const close = (ending: Ending): void => {
-      feed.close(ending);
+    const feed = openQueue(replyQueue.name, { ...source, address: replyQueue.name }, connection);
+    const close = (reason: EndReason): void => {
+      feed.close(reason);
       replyQueue.release();
     };
     return { ...feed, close };

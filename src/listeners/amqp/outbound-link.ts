@@ -7,19 +7,19 @@ import { toSections } from '../../wire/amqp/message-mapping.ts';
 import type { Attach, Flow } from '../../wire/amqp/performatives.ts';
 import { writeSections } from '../../wire/amqp/sections.ts';
 import { faultFor } from './conditions.ts';
-import type { Ending, Feed } from './feed.ts';
+import type { EndReason, Feed } from './feed.ts';
 import { MAX_UNSETTLED, MAX_UNSETTLED_PER_LINK } from './limits.ts';
 import type { Link, LinkOwner, LinkState } from './link.ts';
 import { openFeed } from './open-feed.ts';
 import type { Sender } from './outbox.ts';
 import { Outcomes } from './outcomes.ts';
-import type { Holder } from './subscriptions.ts';
+import type { SubscriptionReader } from './subscriptions.ts';
 
 const RELEASED: Outcome = { type: 'released' };
 const FAILED: Outcome = { type: 'modified', deliveryFailed: true };
 
 /** A link on which the client receives. */
-export class OutboundLink implements Link, Sender, Holder {
+export class OutboundLink implements Link, Sender, SubscriptionReader {
   readonly answer: Attach;
   readonly handle: number;
   readonly presettles: boolean;
@@ -40,10 +40,10 @@ export class OutboundLink implements Link, Sender, Holder {
     attach: Attach,
     private readonly session: LinkOwner,
   ) {
-    const { conversation } = session;
-    const feed = (this.feed = openFeed(attach, conversation, this));
-    this.cursor = feed.handle.openCursor(conversation.wake);
-    this.outcomes = new Outcomes(conversation.context.manager, feed.handle.queue);
+    const { connection } = session;
+    const feed = (this.feed = openFeed(attach, connection, this));
+    this.cursor = feed.handle.openCursor(connection.wake);
+    this.outcomes = new Outcomes(connection.context.manager, feed.handle.queue);
     this.handle = attach.handle;
     this.presettles = attach.senderSettleMode === 'settled';
     this.maxMessageBytes = Number(attach.maxMessageSize) || Infinity;
@@ -82,12 +82,12 @@ export class OutboundLink implements Link, Sender, Holder {
     return false;
   }
 
-  /** Returns whether it got anywhere, and should be asked again. */
+  /** Returns whether a message was sent or dropped, so that another may follow. */
   sendNext(): boolean {
     if (this.credit.left === 0) return false;
-    const { outbox, conversation } = this.session;
+    const { outbox, connection } = this.session;
     const hasRoom =
-      this.unsettled < MAX_UNSETTLED_PER_LINK && conversation.usage.unsettled < MAX_UNSETTLED;
+      this.unsettled < MAX_UNSETTLED_PER_LINK && connection.usage.unsettled < MAX_UNSETTLED;
     const message = hasRoom ? this.peek() : undefined;
     if (message === undefined) {
       if (!hasRoom || !this.cursor.waiting) this.finishDraining();
@@ -110,15 +110,15 @@ export class OutboundLink implements Link, Sender, Holder {
   displace(): void {
     const description = 'another link has taken over the subscription';
     this.session.detach(this.handle, { condition: Condition.STOLEN, description });
-    const { context, wake } = this.session.conversation;
+    const { context, wake } = this.session.connection;
     context.clock.after(0, wake);
   }
 
   /** Whatever its default outcome, a message that the client never settled is kept. */
-  end(ending: Ending): void {
-    const isBlameless = ending === 'stopped' || this.defaultOutcome.type === 'released';
-    this.session.outbox.settleAll(this, isBlameless ? RELEASED : FAILED);
-    this.feed.close(ending);
+  end(reason: EndReason): void {
+    const isReleased = reason === 'stopped' || this.defaultOutcome.type === 'released';
+    this.session.outbox.settleAll(this, isReleased ? RELEASED : FAILED);
+    this.feed.close(reason);
   }
 
   private peek(): Message | undefined {
@@ -144,12 +144,12 @@ export class OutboundLink implements Link, Sender, Holder {
   }
 
   private encode(message: Message): Buffer {
-    const { name: managerName, timeline } = this.session.conversation.context.manager;
+    const { name: managerName, timeline } = this.session.connection.context.manager;
     const deliveryCount = this.feed.handle.queue.backoutCount(this.cursor.position);
     return writeSections(toSections(message, { now: timeline.now(), managerName, deliveryCount }));
   }
 
-  /** A subscriber's copy is dropped and counted. On a queue it stays, for a consumer that can take it. */
+  /** A subscriber's copy is dropped and counted. A queue's message stays for other consumers. */
   private passOverLarge(bytes: number): boolean {
     if (this.feed.handle.queue.usage === 'subscription') {
       this.cursor.claim().remove('tooLarge');
@@ -169,6 +169,6 @@ export class OutboundLink implements Link, Sender, Holder {
 
   private countUnsettled(change: number): void {
     this.unsettled += change;
-    this.session.conversation.usage.unsettled += change;
+    this.session.connection.usage.unsettled += change;
   }
 }

@@ -5,7 +5,7 @@ import type { Disposition } from '../../wire/amqp/performatives.ts';
 import type { SessionWindow } from '../../wire/amqp/session-window.ts';
 import { Unsettled } from '../../wire/amqp/unsettled.ts';
 import { noTransactions } from './conditions.ts';
-import type { Conversation } from './context.ts';
+import type { ConnectionContext } from './context.ts';
 import { MAX_PARTIAL_MESSAGES } from './limits.ts';
 
 const TAG_BYTES = 4;
@@ -41,15 +41,15 @@ export class Outbox {
   constructor(
     channel: number,
     private readonly window: SessionWindow,
-    private readonly conversation: Conversation,
+    private readonly connection: ConnectionContext,
   ) {
     this.transfers = new OutgoingTransfers(window, tagFor, (transfer, payload) => {
-      return conversation.output.writer.transfer(channel, transfer, payload);
+      return connection.output.writer.transfer(channel, transfer, payload);
     });
   }
 
   get takesDelivery(): boolean {
-    const { context, usage } = this.conversation;
+    const { context, usage } = this.connection;
     const limit = MAX_PARTIAL_MESSAGES * context.manager.settings.maxMessageBytes;
     return this.unfinished === undefined && this.takesFrame && usage.partlySentBytes < limit;
   }
@@ -63,7 +63,7 @@ export class Outbox {
     const id = this.transfers.begin(sender.handle, payload, sender.presettles);
     if (claim !== undefined) this.unsettled.add({ id, sender, claim });
     this.unfinished = { id, sender, bytes: payload.length };
-    this.conversation.usage.partlySentBytes += payload.length;
+    this.connection.usage.partlySentBytes += payload.length;
     this.resume();
   }
 
@@ -99,13 +99,13 @@ export class Outbox {
   }
 
   private get takesFrame(): boolean {
-    return this.window.maySend && this.conversation.output.takesMessages;
+    return this.window.maySend && this.connection.output.takesMessages;
   }
 
   private finish({ bytes }: Unfinished): void {
     this.unfinished = undefined;
     this.transfers.abandon();
-    this.conversation.usage.partlySentBytes -= bytes;
+    this.connection.usage.partlySentBytes -= bytes;
   }
 }
 

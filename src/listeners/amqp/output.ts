@@ -5,12 +5,12 @@ import type { Performative } from '../../wire/amqp/performatives.ts';
 
 /** No more of any message is written while this much has yet to leave. */
 const MESSAGE_BYTES = 128 * 1024;
-/** The client is not read while this much has. Messages alone never come to it. */
+/** The client is not read while this much has yet to leave. Messages alone never reach this. */
 const MAX_BYTES = 512 * 1024;
-const MAX_BATCHES = 16;
+const MAX_UNSYNCED_WRITES = 16;
 
 /**
- * All that is written to one client, in order. Frames are gathered into batches, and a batch with a
+ * All that is written to one client, in order. Frames are gathered into writes, and a write with a
  * reply in it leaves once what it answers is on disk. Nothing else can send an acknowledgement.
  */
 export class Output {
@@ -18,13 +18,13 @@ export class Output {
   readonly writer = new FrameWriter();
 
   private hasReply = false;
-  private unsyncedBatches = 0;
+  private unsyncedWrites = 0;
   private unsyncedBytes = 0;
 
   constructor(
     private readonly socket: Duplex,
     private readonly manager: ClientManager,
-    /** Called when a batch has left. */
+    /** Called when a write that waited for the disk has left. */
     private readonly onRoom: () => void,
   ) {}
 
@@ -37,7 +37,7 @@ export class Output {
   }
 
   get waitingForDisk(): boolean {
-    return this.unsyncedBatches > 0;
+    return this.unsyncedWrites > 0;
   }
 
   /** @throws AmqpError */
@@ -48,21 +48,22 @@ export class Output {
 
   /** Sends off what has been gathered, unless there is a queue for the socket or the disk already. */
   flush(): void {
-    if (!this.socket.writableNeedDrain && this.unsyncedBatches < MAX_BATCHES) this.flushAll();
+    if (!this.socket.writableNeedDrain && this.unsyncedWrites < MAX_UNSYNCED_WRITES)
+      this.flushAll();
   }
 
   flushAll(): void {
     if (this.writer.length === 0) return;
     const bytes = this.writer.take();
-    if (!this.hasReply && this.unsyncedBatches === 0) {
+    if (!this.hasReply && this.unsyncedWrites === 0) {
       this.write(bytes);
       return;
     }
     this.hasReply = false;
-    this.unsyncedBatches += 1;
+    this.unsyncedWrites += 1;
     this.unsyncedBytes += bytes.length;
     this.manager.afterSync(() => {
-      this.unsyncedBatches -= 1;
+      this.unsyncedWrites -= 1;
       this.unsyncedBytes -= bytes.length;
       this.write(bytes);
       this.onRoom();
@@ -74,7 +75,7 @@ export class Output {
     if (!this.socket.writableNeedDrain) this.writeAtOnce(undefined);
   }
 
-  /** Batches that are still waiting for the disk are never sent. */
+  /** Writes that are still waiting for the disk are never sent. */
   end(last: Performative | undefined): void {
     if (last !== undefined) this.writeAtOnce(last);
     this.socket.end();

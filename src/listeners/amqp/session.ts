@@ -11,16 +11,16 @@ import type {
 } from '../../wire/amqp/performatives.ts';
 import { serialAfter, SessionWindow } from '../../wire/amqp/session-window.ts';
 import { faultFor, forLog } from './conditions.ts';
-import type { Conversation } from './context.ts';
-import type { Ending } from './feed.ts';
+import type { ConnectionContext } from './context.ts';
+import type { EndReason } from './feed.ts';
 import { InboundLink } from './inbound-link.ts';
 import { MAX_LINKS, SESSION_WINDOW } from './limits.ts';
 import type { Link, LinkOwner, LinkState } from './link.ts';
+import { checkName } from './negotiation.ts';
 import { OutboundLink } from './outbound-link.ts';
 import { Outbox } from './outbox.ts';
-import { checkName } from './terms.ts';
 
-/** We have detached it, and the client has yet to. Frames that were on their way are passed over. */
+/** A link that we have detached and the client has not. Frames still arriving on it are ignored. */
 const DETACHING = 'detaching';
 
 /** One session and its links. We know each link by the handle that the client chose for it. */
@@ -35,14 +35,14 @@ export class Session implements LinkOwner {
   constructor(
     private readonly channel: number,
     begin: Begin,
-    readonly conversation: Conversation,
-    private readonly rota: Set<OutboundLink>,
+    readonly connection: ConnectionContext,
+    private readonly sendOrder: Set<OutboundLink>,
   ) {
-    this.outbox = new Outbox(channel, this.window, conversation);
+    this.outbox = new Outbox(channel, this.window, connection);
     this.window.heard(begin);
-    // One more than may be used, so that a link too many can be refused by itself.
+    // One handle more than may be used, so that an extra link is refused and the session survives.
     const answer = { ...this.window.announce(), remoteChannel: channel, handleMax: MAX_LINKS };
-    conversation.output.writer.frame(channel, { type: 'begin', ...answer });
+    connection.output.writer.frame(channel, { type: 'begin', ...answer });
   }
 
   /** @throws AmqpError, which ends the connection */
@@ -62,15 +62,15 @@ export class Session implements LinkOwner {
     this.outbox.resume();
   }
 
-  end(ending: Ending): void {
+  end(reason: EndReason): void {
     this.writeAccepted();
-    for (const link of this.links.values()) this.endLink(link, ending);
+    for (const link of this.links.values()) this.endLink(link, reason);
     this.links.clear();
   }
 
   reply(body: Performative): void {
     this.writeAccepted();
-    this.conversation.output.reply(this.channel, body);
+    this.connection.output.reply(this.channel, body);
   }
 
   accept(id: number): void {
@@ -86,11 +86,11 @@ export class Session implements LinkOwner {
     // New credit goes behind the outcomes so far, which keeps a sender to the pace of the disk.
     this.writeAccepted();
     const flow: Flow = { type: 'flow', ...this.window.announce(), ...state };
-    this.conversation.output.writer.frame(this.channel, flow);
+    this.connection.output.writer.frame(this.channel, flow);
   }
 
   detach(handle: number, cause: Fault): void {
-    const { context, identity } = this.conversation;
+    const { context, identity } = this.connection;
     context.log.warn({ ...identity, why: forLog(cause) }, 'an AMQP link was refused or closed');
     this.endLink(this.links.get(handle), 'lost');
     this.links.set(handle, DETACHING);
@@ -117,9 +117,9 @@ export class Session implements LinkOwner {
       return;
     }
     this.links.set(handle, link);
-    this.conversation.usage.links += 1;
+    this.connection.usage.links += 1;
     this.reply(link.answer);
-    if (link instanceof OutboundLink) this.rota.add(link);
+    if (link instanceof OutboundLink) this.sendOrder.add(link);
     else this.sendFlow(link.state);
   }
 
@@ -127,7 +127,7 @@ export class Session implements LinkOwner {
     checkName("the link's name", attach.name);
     checkName('the source address', attach.source?.address);
     checkName('the target address', attach.target?.address);
-    if (this.conversation.usage.links >= MAX_LINKS) {
+    if (this.connection.usage.links >= MAX_LINKS) {
       const text = `a connection may have ${MAX_LINKS} links`;
       throw new AmqpError(Condition.RESOURCE_LIMIT_EXCEEDED, text);
     }
@@ -162,11 +162,11 @@ export class Session implements LinkOwner {
         'a transfer came from the receiving end of a link',
       );
     } else if (!transfer.more && !transfer.aborted) {
-      this.conversation.context.manager.producers.countRefused('HOBJ_ERROR');
+      this.connection.context.manager.producers.countRefused('HOBJ_ERROR');
     }
   }
 
-  /** What the client sends is settled as it is answered, so only a receiver has anything to say. */
+  /** We settle the client's messages as we answer them, so only a receiver's disposition matters. */
   private onDisposition(disposition: Disposition): void {
     if (disposition.role !== 'receiver') return;
     const concluded = this.outbox.dispose(disposition);
@@ -180,11 +180,11 @@ export class Session implements LinkOwner {
     throw new AmqpError(Condition.UNATTACHED_HANDLE, `handle ${handle} has no link`);
   }
 
-  private endLink(link: Link | typeof DETACHING | undefined, ending: Ending): void {
+  private endLink(link: Link | typeof DETACHING | undefined, reason: EndReason): void {
     if (link === undefined || link === DETACHING) return;
-    this.conversation.usage.links -= 1;
-    if (link instanceof OutboundLink) this.rota.delete(link);
-    link.end(ending);
+    this.connection.usage.links -= 1;
+    if (link instanceof OutboundLink) this.sendOrder.delete(link);
+    link.end(reason);
   }
 
   private writeAccepted(): void {

@@ -3,7 +3,7 @@ import { ReasonError } from '../../message/reason.ts';
 import type { Identity } from '../../security/policy.ts';
 import { filterFor, selectorIn } from '../../wire/amqp/selector-filter.ts';
 import type { Source } from '../../wire/amqp/terminus.ts';
-import type { Ending, Feed } from './feed.ts';
+import type { EndReason, Feed } from './feed.ts';
 
 const DURABLE_PREFIX = 'amqp:';
 const TEMPORARY_PREFIX = 'amqp-temporary:';
@@ -13,8 +13,8 @@ const MAX_DURABLE = 10_000;
 const PRIVATE_NAME_BYTES = 8;
 
 /** A link that reads a subscription. */
-export interface Holder {
-  /** Another link has taken its place. It must close its feed before it returns. */
+export interface SubscriptionReader {
+  /** Another link has taken over the subscription. This link must close its feed at once. */
   displace(): void;
 }
 
@@ -27,7 +27,7 @@ interface Wanted {
 
 interface Use {
   readonly shared: boolean;
-  readonly holders: Set<Holder>;
+  readonly readers: Set<SubscriptionReader>;
 }
 
 /** The topic subscriptions of AMQP clients, and which links are reading each. */
@@ -37,7 +37,7 @@ export class Subscriptions {
   constructor(private readonly manager: ClientManager) {}
 
   /** @throws AmqpError or ReasonError, and then nothing has changed */
-  open({ linkName, source, topic, identity }: Wanted, holder: Holder): Feed {
+  open({ linkName, source, topic, identity }: Wanted, reader: SubscriptionReader): Feed {
     const { capabilities = [] } = source;
     const durable = Boolean(source.durable) || source.expiryPolicy === 'never';
     const shared = capabilities.includes('shared');
@@ -57,14 +57,14 @@ export class Subscriptions {
     const subscriber = known
       ? this.rejoin(known, request, shared)
       : this.create(name, identity, request, durable);
-    return this.feed(subscriber, source, shared, holder);
+    return this.feed(subscriber, source, shared, reader);
   }
 
   /**
    * For an attach without a source, which is how JMS finds a durable subscription in order to end it.
    * @throws ReasonError
    */
-  resume(linkName: string, identity: Identity, holder: Holder): Feed {
+  resume(linkName: string, identity: Identity, reader: SubscriptionReader): Feed {
     const global = linkName.endsWith('|global');
     const own = global ? sharedName(linkName) : linkName;
     const subscriber = this.manager.consumers.subscribers.find(
@@ -82,7 +82,7 @@ export class Subscriptions {
       filter: request.selector === undefined ? undefined : filterFor(request.selector),
       capabilities: global ? ['topic', 'shared', 'global'] : ['topic'],
     };
-    return this.feed(subscriber, source, false, holder);
+    return this.feed(subscriber, source, false, reader);
   }
 
   private create(
@@ -106,7 +106,7 @@ export class Subscriptions {
     return subscriber;
   }
 
-  /** With another topic or selector it starts afresh, as in JMS. */
+  /** With another topic or selector the subscription starts afresh, as in JMS. */
   private rejoin(known: Subscriber, request: SubscriptionRequest, shared: boolean): Subscriber {
     const { subscribers } = this.manager.consumers;
     const before = known.subscriptions.get(KEY)?.request ?? request;
@@ -117,25 +117,30 @@ export class Subscriptions {
     subscribers.subscribe(known, KEY, request);
 
     // The earlier link is most likely this same client's, on a connection that died unnoticed.
-    if (!shared) for (const earlier of use?.holders ?? []) earlier.displace();
+    if (!shared) for (const earlier of use?.readers ?? []) earlier.displace();
     if (isSame) return known;
     subscribers.delete(known);
     return this.create(known.queue.name, known.identity, request, known.queue.durable);
   }
 
-  private feed(subscriber: Subscriber, source: Source, shared: boolean, holder: Holder): Feed {
+  private feed(
+    subscriber: Subscriber,
+    source: Source,
+    shared: boolean,
+    reader: SubscriptionReader,
+  ): Feed {
     const { queue } = subscriber;
-    const use = this.inUse.get(subscriber) ?? { shared, holders: new Set<Holder>() };
-    use.holders.add(holder);
+    const use = this.inUse.get(subscriber) ?? { shared, readers: new Set<SubscriptionReader>() };
+    use.readers.add(reader);
     this.inUse.set(subscriber, use);
     const handle = this.manager.consumers.handles.openOwn(queue);
 
-    const close = (ending: Ending): void => {
+    const close = (reason: EndReason): void => {
       handle.close();
-      use.holders.delete(holder);
-      if (use.holders.size > 0) return;
+      use.readers.delete(reader);
+      if (use.readers.size > 0) return;
       this.inUse.delete(subscriber);
-      const isOver = ending === 'closed' || !queue.durable;
+      const isOver = reason === 'closed' || !queue.durable;
       if (isOver && !queue.deleted) this.manager.consumers.subscribers.delete(subscriber);
     };
     return { handle, source, close };

@@ -10,8 +10,8 @@ export const TRANSFER_TIMEOUT_MS = 60_000;
 const MAX_PIPELINED = 16;
 
 /**
- * One client's requests, served one at a time. It keeps its own deadlines, since Node enforces its
- * only for a server that listens by itself.
+ * One client's requests, served one at a time. The deadlines are kept here, since Node enforces
+ * timeouts only for a server that listens by itself.
  */
 export class Connection {
   private readonly gone = new AbortController();

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Allowance } from './allowance.ts';
 import type { Connection } from './connection.ts';
 import { SAFE_HEADERS } from './guards.ts';
 import { HttpError } from './http-error.ts';
+import type { Quota } from './quota.ts';
 import type { Answer } from './route.ts';
 
 /** Smaller bodies are bounded by the number of connections, and are never turned away. */
@@ -17,7 +17,7 @@ export class Exchange {
     readonly request: IncomingMessage,
     private readonly response: ServerResponse,
     readonly connection: Connection,
-    private readonly memory: Allowance,
+    private readonly memory: Quota,
   ) {}
 
   /** @throws HttpError */

@@ -4,7 +4,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import { isLoopback } from '../../host/address.ts';
 import { HttpError } from './http-error.ts';
-import type { Call } from './route.ts';
+import type { HttpRequest } from './route.ts';
 
 const CSRF_HEADER = 'ibm-mq-rest-csrf-token';
 
@@ -49,14 +49,14 @@ export function requireCsrfHeader(headers: IncomingHttpHeaders): void {
  * that way, and fails the check of a certificate, so only anonymous plain HTTP is at risk.
  * @throws HttpError
  */
-export function refuseRebinding({ headers, secure }: Call): void {
+export function refuseRebinding({ headers, secure }: HttpRequest): void {
   const name = hostName(headers);
   if (secure || isIP(name) !== 0 || PRIVATE_NAME.test(name)) return;
   throw new HttpError(403, 'without a login or TLS, use an IP address or a local host name');
 }
 
 /** A proxy on this machine makes every client look local, but mostly gives itself away. */
-export function isFromThisMachine({ peer, headers }: Call): boolean {
+export function isFromThisMachine({ peer, headers }: HttpRequest): boolean {
   const proxied = headers.forwarded ?? headers['x-forwarded-for'] ?? headers['x-real-ip'];
   return isLoopback(peer.address) && isLoopback(hostName(headers)) && proxied === undefined;
 }

@@ -6,13 +6,13 @@ import { type Log, throttled } from '../../host/log.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Peer } from '../../security/authenticator.ts';
 import type { Service } from '../service.ts';
-import { Allowance } from './allowance.ts';
 import { Connection, HEADERS_TIMEOUT_MS } from './connection.ts';
 import { Exchange } from './exchange.ts';
-import type { Gate } from './gate.ts';
 import { refuseOtherSites, requireCsrfHeader } from './guards.ts';
+import type { HttpAuthenticator } from './http-authenticator.ts';
 import { errorAnswer, HttpError } from './http-error.ts';
-import { type Answer, type Call, ROLES, type Route } from './route.ts';
+import { Quota } from './quota.ts';
+import { type Answer, type HttpRequest, ROLES, type Route } from './route.ts';
 import { RouteTable } from './route-table.ts';
 
 const MAX_CONNECTIONS = 1024;
@@ -21,9 +21,9 @@ const MAX_BUFFERED_BYTES = 32 * 1024 * 1024;
 
 interface HttpOptions {
   readonly host: Host;
-  readonly gate: Gate;
+  readonly authenticator: HttpAuthenticator;
   readonly routes: readonly Route[];
-  /** Something that a reload replaces. */
+  /** Returns an object that each reload replaces, to tell whether there has been a reload. */
   readonly configuration: () => object;
 }
 
@@ -35,7 +35,7 @@ export class HttpServer implements Service {
   });
   private readonly connections = new Map<Duplex, Connection>();
   private readonly acceptedUnder = new WeakMap<Connection, object>();
-  private readonly memory = new Allowance(MAX_BUFFERED_BYTES, 'too many bodies are in transit');
+  private readonly memory = new Quota(MAX_BUFFERED_BYTES, 'too many bodies are in transit');
   private readonly table: RouteTable;
   private readonly log: Log;
 
@@ -89,7 +89,7 @@ export class HttpServer implements Service {
     const { method = '', url = '', headers, socket } = exchange.request;
     const { connection } = exchange;
     const { route, ...target } = this.table.match(method, url);
-    const call: Call = {
+    const request: HttpRequest = {
       ...target,
       headers,
       peer: connection.peer,
@@ -101,10 +101,10 @@ export class HttpServer implements Service {
     const changes = route.method !== 'GET';
     if (changes || route.needs !== 'nothing') refuseOtherSites(headers);
     if (changes) requireCsrfHeader(headers);
-    if (route.needs === 'nothing') return route.handle(call);
+    if (route.needs === 'nothing') return route.handle(request);
 
-    const caller = await this.options.gate.identify(call);
-    // Whether the anonymous may come in is settled as they connect, so they must connect again.
+    const caller = await this.options.authenticator.identify(request);
+    // Anonymous access is decided on connecting, so after a reload such a client must reconnect.
     const isStale = this.acceptedUnder.get(connection) !== this.options.configuration();
     if (caller.via === 'anonymous' && isStale) {
       return { status: 307, headers: { location: url, connection: 'close' } };
@@ -114,10 +114,13 @@ export class HttpServer implements Service {
       throw new HttpError(status, `this needs a user in the group ${route.needs}s`);
     }
     if (changes && route.needs === 'administrator') {
-      const fields = { user: caller.identity.user, address: call.peer.address, method };
-      this.options.host.log.info({ ...fields, path: call.path }, 'an administrator made a request');
+      const fields = { user: caller.identity.user, address: request.peer.address, method };
+      this.options.host.log.info(
+        { ...fields, path: request.path },
+        'an administrator made a request',
+      );
     }
-    return route.handle(call, caller);
+    return route.handle(request, caller);
   }
 
   private refusal(error: unknown, { url = '' }: IncomingMessage): Answer {

@@ -2,7 +2,7 @@
 
 import * as v from 'valibot';
 import { HttpError } from './http-error.ts';
-import type { Call } from './route.ts';
+import type { HttpRequest } from './route.ts';
 
 const MAX_JSON_BYTES = 64 * 1024;
 
@@ -30,11 +30,11 @@ export function checked<Output>(schema: v.GenericSchema<unknown, Output>, input:
 
 /** An empty body is an empty object. @throws HttpError */
 export async function jsonBody<Output>(
-  call: Call,
+  request: HttpRequest,
   schema: v.GenericSchema<unknown, Output>,
   maxBytes = MAX_JSON_BYTES,
 ): Promise<Output> {
-  const text = (await call.body(maxBytes)).toString();
+  const text = (await request.body(maxBytes)).toString();
   return checked(schema, text === '' ? {} : parseObject(text));
 }
 

@@ -1,7 +1,7 @@
 import { HttpError } from './http-error.ts';
-import type { Call, Route } from './route.ts';
+import type { HttpRequest, Route } from './route.ts';
 
-interface Match extends Pick<Call, 'path' | 'params' | 'query'> {
+interface Match extends Pick<HttpRequest, 'path' | 'params' | 'query'> {
   readonly route: Route;
 }
 

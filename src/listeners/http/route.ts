@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { Peer } from '../../security/authenticator.ts';
 import type { Identity } from '../../security/policy.ts';
 
-/** Each may do all that those before it may. */
+/** Each role may do all that the roles before it may. */
 export const ROLES = ['user', 'viewer', 'administrator'] as const;
 
 export type Role = (typeof ROLES)[number];
@@ -14,7 +14,7 @@ export interface Caller {
 }
 
 /** A request that has passed the guards. */
-export interface Call {
+export interface HttpRequest {
   readonly path: string;
   /** The parts of the path that its route names, decoded. */
   readonly params: Readonly<Record<string, string>>;
@@ -44,12 +44,12 @@ interface Address {
 
 interface PublicRoute extends Address {
   readonly needs: 'nothing';
-  readonly handle: (call: Call) => Answer | Promise<Answer>;
+  readonly handle: (request: HttpRequest) => Answer | Promise<Answer>;
 }
 
 interface GuardedRoute extends Address {
   readonly needs: Role;
-  readonly handle: (call: Call, caller: Caller) => Answer | Promise<Answer>;
+  readonly handle: (request: HttpRequest, caller: Caller) => Answer | Promise<Answer>;
 }
 
 export type Route = PublicRoute | GuardedRoute;

@@ -72,7 +72,7 @@ function digestOf(token: string): string {
   return createHash('sha256').update(token).digest('base64');
 }
 
-/** Its own inverse. A key encrypts one text only, so the counter may start from zero. */
+/** Encrypts and decrypts alike. A key is used for one text, so the counter may start from zero. */
 function cipher(token: string, text: Buffer): Buffer {
   return createCipheriv('aes-256-ctr', Buffer.from(token, 'hex'), Buffer.alloc(16)).update(text);
 }

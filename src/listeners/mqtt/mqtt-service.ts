@@ -28,7 +28,7 @@ interface StalledClient {
 interface MqttStatus extends Readonly<Traffic> {
   readonly connected: number;
   readonly sessions: number;
-  /** Those with the most queued. */
+  /** The stalled clients with the most messages queued. */
   readonly stalled: StalledClient[];
 }
 
@@ -65,7 +65,7 @@ export class MqttService implements Service {
     return new MqttService(context, sessions, new Admission(context, authenticator, sessions));
   }
 
-  /** Connected clients keep the terms that they were given. */
+  /** Connected clients keep the options that were agreed when they connected. */
   configure(settings: MqttSettings): void {
     this.context.settings = settings;
     for (const session of this.sessions) session.review();
@@ -90,7 +90,7 @@ export class MqttService implements Service {
     for (const { client } of this.connections.open) {
       if (client === undefined) continue;
       connected += 1;
-      const { clientId, subscriber } = client.conversation.session;
+      const { clientId, subscriber } = client.connection.session;
       const silentForMs = Math.round(now - (client.delivery.waitingSince ?? now));
       if (silentForMs < STALLED_AFTER_MS) continue;
       stalled.push({ clientId, queued: subscriber.queue.depth, silentForMs });

@@ -23,7 +23,7 @@ export function publishOrPut(manager: ClientManager, given: Draft, producer: Pro
   const draft = withReplyQueue(given);
   if (!draft.topic.startsWith('$')) return manager.producers.publish(draft, producer).taken;
   if (BRIDGE_STATE.test(draft.topic)) {
-    // It is not published, as it could pass for the state of one of our upstreams.
+    // A bridge's report is not published, as it could pass for the state of one of our upstreams.
     manager.producers.countDiscarded();
     return false;
   }

@@ -70,7 +70,7 @@ const EARLY_CONNACK_CODES: readonly ReasonCode[] = [
 ];
 
 /** The packet that tells a client why it is being closed, where its version has one. */
-export function farewell(
+export function closingPacket(
   { reasonCode, message }: MqttError,
   version: ProtocolVersion | undefined,
   accepted: boolean,

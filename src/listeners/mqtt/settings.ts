@@ -4,9 +4,9 @@ export interface MqttSettings {
   readonly maxPacketBytes: number;
   /** How long a new connection has to send the whole of its CONNECT. */
   readonly connectTimeoutMs: number;
-  /** Connected or not. Lowering it ends none. */
+  /** Counts absent clients too. Lowering the limit ends no session. */
   readonly maxSessions: number;
-  /** Zero leaves each client its own. */
+  /** Zero lets each client keep the keep-alive that it asks for. */
   readonly maxKeepAliveSeconds: number;
   /** Also bounds the persistent sessions of MQTT 3.1.1. Applies at once to absent clients. */
   readonly maxSessionExpirySeconds: number;

@@ -28,7 +28,7 @@ export class ReceivedAliases {
 
 /**
  * The aliases that we have set. The first topics keep theirs: readings come round in a cycle, and
- * replacing the least recent would then always replace the one needed next.
+ * replacing the least recent would then always replace the alias needed next.
  */
 export class SentAliases {
   private readonly aliases = new Map<string, number>();

@@ -38,7 +38,7 @@ export class Listener {
     this.log = throttled(options.host.log, options.host.clock);
   }
 
-  /** Where it really listens, which differs from its settings for a host name or port 0. */
+  /** The bound address, which differs from the settings for a host name or port 0. */
   get address(): Address {
     if (this.started === undefined) throw new Error('The listener has not started');
     return this.started.address;
@@ -88,7 +88,7 @@ export class Listener {
   private admit(socket: Socket): void {
     const { connections } = this.options;
     const { allowAnonymous, protocol } = this.settings;
-    // It has no address if it was reset while it waited to be accepted.
+    // A socket has no address if it was reset while it waited to be accepted.
     if (socket.remoteAddress === undefined) {
       socket.destroy();
       return;

@@ -34,7 +34,7 @@ export class Downlink {
   private readonly sending: Deadline;
   private priority: number | undefined;
   private state: 'idle' | 'syncing' | 'waiting' | 'ended' = 'syncing';
-  /** What has been sent since the last sync that was waited for. */
+  /** The id of the command that has been sent since the served priority was last synced. */
   private sentId: string | undefined;
   private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
 
@@ -54,7 +54,7 @@ export class Downlink {
         if (this.state === 'idle') this.sending.within(0);
       },
     });
-    // What the last opening of the port did may not be on disk yet.
+    // Changes from the last opening of the port may not be on disk yet.
     manager.afterSync(() => {
       if (this.state !== 'syncing') return;
       this.state = 'waiting';
@@ -87,7 +87,7 @@ export class Downlink {
     this.state = 'idle';
     const command = this.inFlight();
     if (command !== undefined && this.sentId !== undefined && this.sentId !== this.idOf(command)) {
-      // The one before was evicted or has expired. A crash must not bring it back after this one.
+      // The last command sent was evicted or expired. A crash must not revive it after this one.
       this.serve(this.priority);
     } else if (command !== undefined) {
       this.transmit(command);
@@ -136,7 +136,7 @@ export class Downlink {
     });
   }
 
-  /** Leaves the cursor on it. */
+  /** Leaves the cursor on the command that it returns. */
   private inFlight(): Message | undefined {
     if (this.priority === undefined) return undefined;
     const message = this.cursor.peek(this.priority);

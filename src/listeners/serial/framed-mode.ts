@@ -82,7 +82,7 @@ export class FramedMode {
     this.send({ type: FrameType.WELCOME, id, body: NO_BODY });
   }
 
-  /** Nothing more is read meanwhile, which bounds what a device can have waiting for the disk. */
+  /** The device is not read until the sync, which bounds the input that waits for the disk. */
   private answer(id: string, result: number): void {
     this.unanswered += 1;
     this.device.pause();

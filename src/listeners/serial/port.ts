@@ -23,7 +23,7 @@ export class Port {
   private retryMs = this.backoff.next();
   private closed = false;
 
-  /** It waits for `released`, since the port that it replaces may have the device locked. */
+  /** Opening waits for `released`, since the port being replaced may have the device locked. */
   constructor(
     private readonly manager: ClientManager,
     readonly settings: SerialSettings,

@@ -3,7 +3,7 @@ import type { Identity } from '../../security/policy.ts';
 export const SERIAL_MODES = ['line', 'framed'] as const;
 
 export interface SerialSettings {
-  /** What is stored for the port is stored under this, so its path can change. */
+  /** The port's records are stored under its name, so its path can change. */
   readonly name: string;
   readonly path: string;
   readonly baud: number;

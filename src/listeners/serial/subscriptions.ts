@@ -50,7 +50,7 @@ function subscriberFor({ consumers, host }: ClientManager, port: SerialSettings)
   const known = subscribers.find(name);
   if (known !== undefined) {
     if (known.identity.user === port.identity.user) return known;
-    // They were queued under another user's rights.
+    // The commands were queued under another user's rights.
     const fields = { port: port.name, commands: known.queue.depth };
     host.log.warn(fields, 'a serial port has a new user, so its queued commands are dropped');
     subscribers.delete(known);

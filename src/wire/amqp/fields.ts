@@ -5,7 +5,7 @@ import { Code, type Entry, isTagged, type Value } from './values.ts';
 export interface FieldType<T> {
   /** Returns nothing for a value of another type. */
   read(value: Value): T | undefined;
-  /** What is absent is written as null. */
+  /** An absent field is written as null. */
   write(field: T | undefined): Value;
 }
 

@@ -22,7 +22,7 @@ const PROTOCOL_HEADERS: Readonly<Record<Layer, Buffer>> = {
 };
 const FRAME_TYPES: Readonly<Record<Layer, number>> = { amqp: 0, sasl: 1 };
 
-/** Of a protocol header, and of a frame's. */
+/** The size of a protocol header, and also of a frame header. */
 const HEADER_BYTES = 8;
 const WORD_BYTES = 4;
 const MAX_PERFORMATIVE_VALUES = 1024;

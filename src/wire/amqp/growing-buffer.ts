@@ -24,7 +24,7 @@ export class GrowingBuffer {
     this.buffer.set(bytes, at);
   }
 
-  /** What it holds, which is never written over. */
+  /** The bytes so far. Later additions never write over them. */
   view(): Buffer {
     return this.buffer.subarray(0, this.length);
   }

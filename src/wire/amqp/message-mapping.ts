@@ -97,7 +97,7 @@ function replyHeadersByPrefix(address: string): Headers {
   return { replyTopic: destination?.topic ?? address };
 }
 
-/** It leaves out what {@link toSections} can work out from the descriptor. */
+/** Leaves out the fields that {@link toSections} can work out from the descriptor. */
 function remainderOf(sections: Sections, headers: Headers, { topic }: Arrival): Remainder {
   const { properties: given = {}, annotations, body, footer } = sections;
   const correlation = headers.correlationId && idFromBytes(headers.correlationId);
@@ -127,7 +127,7 @@ function propertiesOf(message: Message, kept: Properties, departure: Departure):
     subject: type,
     replyTo: replyTo ? formatAddress(replyTo, departure.managerName) : replyTopic,
     correlationId: kept.correlationId ?? (correlationId && idFromBytes(correlationId)),
-    // It is a symbol, and those are ASCII.
+    // This field is an AMQP symbol, and symbols are ASCII.
     contentType: PRINTABLE_ASCII.test(contentType ?? '') ? contentType : undefined,
     contentEncoding: kept.contentEncoding,
     absoluteExpiryTime: kept.absoluteExpiryTime,

@@ -22,7 +22,7 @@ const layout = positionalList('the remainder', {
 
 export type Remainder = TypeOf<typeof layout>;
 
-/** Nothing, if nothing remains. */
+/** Returns nothing if the remainder is empty. */
 export function writeRemainder(remainder: Remainder): Buffer | undefined {
   const anyProperty = Object.values(remainder.properties ?? {}).some((one) => one !== undefined);
   const items = [

@@ -13,7 +13,7 @@ export interface Described {
   readonly value: Value;
 }
 
-/** Its items share one constructor: a format code, and perhaps a descriptor. */
+/** An array's items share one constructor: a format code, and perhaps a descriptor. */
 export interface ArrayValue {
   readonly type: 'array';
   readonly code: number;
@@ -77,7 +77,7 @@ export const Code = {
   array: 0xf0,
 } as const;
 
-/** What tells the code of a type with four-byte sizes from that of its one-byte form. */
+/** The bit that tells a format code with four-byte sizes from its one-byte form. */
 export const WIDE = 0x10;
 
 /** How many bytes follow the code: the value itself, or for the variable types its size. */

@@ -10,7 +10,7 @@ import {
 import type { Connect, Properties, ProtocolVersion, SessionPacket } from './packets.ts';
 import { connectReturnCode, isFailure, ReasonCode } from './reason-codes.ts';
 
-// Its table of every two-byte number would take 12 MB.
+// mqtt-packet's table of every two-byte number would take 12 MB.
 writeToStream.cacheNumbers = false;
 
 type LibraryProperties = Omit<Properties, 'userProperties'> & { userProperties?: UserProperties };

@@ -13,7 +13,7 @@ const CRC_POLYNOMIAL = 0xedb88320;
 export const MAX_BODY_BYTES = 1024;
 export const MAX_STUFFED_BYTES = stuffedLength(HEADER_BYTES + MAX_BODY_BYTES + CRC_BYTES);
 
-/** Each goes in one direction only, so a line that echoes does no harm. */
+/** Each type of frame goes in one direction only, so a line that echoes does no harm. */
 export const FrameType = {
   HELLO: 1,
   WELCOME: 2,

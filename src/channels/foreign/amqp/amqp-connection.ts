@@ -103,9 +103,9 @@ export class AmqpConnection implements Connection {
       roundTrip: (onAnswered) => this.roundTrip(peer, session, onAnswered),
     });
     this.transmitter = transmitter;
-    const patienceMs = Math.min(idleTimeoutMs, peer.idleTimeoutMs || Infinity);
+    const shorterTimeoutMs = Math.min(idleTimeoutMs, peer.idleTimeoutMs || Infinity);
     frames.socket.keepAlive({
-      speakMs: Math.max(LEAST_SPEAK_MS, patienceMs / 2),
+      speakMs: Math.max(LEAST_SPEAK_MS, shorterTimeoutMs / 2),
       listenMs: idleTimeoutMs,
       beat: () => frames.send(),
       bytesAhead: () => transmitter.outbox.bytesAhead,

@@ -50,7 +50,7 @@ export class AmqpSocket {
     if (this.writer.length > 0) this.socket.write(this.writer.take());
   }
 
-  /** All that is sent in one turn goes in one write. */
+  /** All that is sent in one tick goes in one write. */
   private gather(): FrameWriter {
     if (this.writer.length === 0) this.dialled.manager.host.clock.after(0, () => this.flush());
     return this.writer;

@@ -10,13 +10,13 @@ import { describeFault, endingOf, refusalIn, refusalOfLink } from './outcomes.ts
 import { SendingLink } from './sending-link.ts';
 import type { Session } from './session.ts';
 
-interface Parcel {
+interface Outgoing {
   readonly node: Node;
   readonly payload: Buffer;
   readonly answer: (refusal: Refusal | undefined) => void;
 }
 
-interface Delivery extends Pick<Parcel, 'answer'> {
+interface Delivery extends Pick<Outgoing, 'answer'> {
   readonly id: number;
   readonly link: SendingLink;
   readonly bytes: number;
@@ -27,12 +27,12 @@ function keyOf({ type, address }: Node): string {
 }
 
 /**
- * Sends parcels in order, each as soon as its node has a link with credit, and matches outcomes to
+ * Sends messages in order, each as soon as its node has a link with credit, and matches outcomes to
  * them by delivery id. The sender's window bounds how many wait here.
  */
 export class Outbox {
-  private waiting: Parcel[] = [];
-  /** The one used longest ago comes first. */
+  private waiting: Outgoing[] = [];
+  /** The link used longest ago comes first. */
   private readonly links = new Map<string, SendingLink>();
   private readonly unsettled = new Unsettled<Delivery>();
   private readonly transfers: OutgoingTransfers;
@@ -40,7 +40,7 @@ export class Outbox {
 
   constructor(
     private readonly session: Session,
-    private readonly terms: { readonly maxLinks: number; readonly isRabbitMq: boolean },
+    private readonly options: { readonly maxLinks: number; readonly isRabbitMq: boolean },
   ) {
     this.transfers = new OutgoingTransfers(
       session.window,
@@ -54,8 +54,8 @@ export class Outbox {
     return this.unsettled.first?.bytes ?? 0;
   }
 
-  add(parcel: Parcel): void {
-    this.waiting.push(parcel);
+  add(message: Outgoing): void {
+    this.waiting.push(message);
   }
 
   /** Sends all that can be sent now. */
@@ -68,7 +68,7 @@ export class Outbox {
   onDisposition({ first, last = first, settled, state }: Disposition): void {
     const outcome = isOutcome(state) ? state : undefined;
     if (outcome === undefined && !settled) return;
-    const refusal = refusalIn(outcome, this.terms.isRabbitMq);
+    const refusal = refusalIn(outcome, this.options.isRabbitMq);
     for (const delivery of this.unsettled.takeRange(first, last)) {
       delivery.link.unsettled -= 1;
       delivery.answer(refusal);
@@ -108,9 +108,9 @@ export class Outbox {
     return link;
   }
 
-  /** With no link to spare, it closes an idle one, and the peer's answer brings us back here. */
+  /** With no link to spare, closes an idle link. The peer's detach then prompts another try. */
   private attach(node: Node): SendingLink | undefined {
-    if (this.links.size >= this.terms.maxLinks || !this.session.hasFreeHandle) {
+    if (this.links.size >= this.options.maxLinks || !this.session.hasFreeHandle) {
       const links = [...this.links.values()];
       if (links.some(({ closing }) => closing)) return undefined;
       links.find(({ unsettled }) => unsettled === 0)?.close();
@@ -128,7 +128,7 @@ export class Outbox {
     this.links.delete(key);
     if (link.closing) return;
     if (link.unsettled > 0) {
-      // It has not said which message was at fault, if any was. That is as good as hanging up.
+      // The upstream has not said which message was at fault, so this counts as a disconnection.
       const why = `the upstream closed the link to ${link.node.address}: ${describeFault(fault)}`;
       this.session.frames.socket.end(why, endingOf(fault));
       return;

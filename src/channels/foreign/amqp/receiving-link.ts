@@ -29,7 +29,7 @@ const TOO_LARGE: Opened = {
   outcome: { type: 'rejected', error: { condition: Condition.MESSAGE_SIZE_EXCEEDED } },
 };
 
-export interface Reception {
+export interface ReceiverContext {
   readonly dialled: Dialled;
   readonly session: Session;
   readonly inbox: Inbox;
@@ -48,21 +48,21 @@ export class ReceivingLink implements LinkEnd {
   private detached = false;
 
   constructor(
-    private readonly reception: Reception,
+    private readonly context: ReceiverContext,
     name: string,
     private readonly source: Source,
     private readonly onDetached: (fault: Fault | undefined) => void,
   ) {
-    this.maxBytes = reception.dialled.manager.settings.maxMessageBytes + MAX_ENVELOPE_BYTES;
+    this.maxBytes = context.dialled.manager.settings.maxMessageBytes + MAX_ENVELOPE_BYTES;
     const modes = { senderSettleMode: 'unsettled', receiverSettleMode: 'first' } as const;
-    const terms = { name, source, target: {}, ...modes };
+    const fields = { name, source, target: {}, ...modes };
     this.assembly = new Assembly(this.maxBytes);
-    this.handle = reception.session.attach({ role: 'receiver', ...terms }, this);
+    this.handle = context.session.attach({ role: 'receiver', ...fields }, this);
   }
 
   onAttach({ source, initialDeliveryCount = 0 }: Attach): void {
     this.credit.deliveryCount = initialDeliveryCount;
-    // Without a source it is a refusal, and the reason follows in a detach.
+    // An attach without a source is a refusal, and the reason follows in a detach.
     if (source !== undefined) this.grant();
   }
 
@@ -76,13 +76,13 @@ export class ReceivingLink implements LinkEnd {
     if (delivery === undefined) return;
     const { id, settled } = delivery;
     this.credit.spend();
-    this.reception.onProgress();
+    this.context.onProgress();
 
     if (delivery.payload !== undefined) {
       const { message, outcome } = this.oversized ? TOO_LARGE : this.open(delivery.payload);
       const acknowledge = settled ? undefined : () => this.settle(id, outcome);
       if (!settled) this.unstored += 1;
-      this.reception.inbox.add({ message, acknowledge });
+      this.context.inbox.add({ message, acknowledge });
     }
     this.oversized = false;
     this.topUp();
@@ -93,7 +93,7 @@ export class ReceivingLink implements LinkEnd {
     this.onDetached(error);
   }
 
-  /** What we can make nothing of is rejected, so that the upstream can dead-letter it. */
+  /** A message that we cannot read or route is rejected, so that the upstream can dead-letter it. */
   private open(payload: Buffer): Opened {
     try {
       return { message: this.read(payload), outcome: ACCEPTED };
@@ -105,7 +105,7 @@ export class ReceivingLink implements LinkEnd {
   }
 
   private read(payload: Buffer): Message {
-    const { dialled } = this.reception;
+    const { dialled } = this.context;
     const sections = readSections(payload);
     const { subject, to } = sections.properties ?? {};
     const { address, capabilities } = this.source;
@@ -123,7 +123,7 @@ export class ReceivingLink implements LinkEnd {
 
   private settle(first: number, state: Outcome): void {
     if (this.detached) return;
-    const { frames } = this.reception.session;
+    const { frames } = this.context.session;
     frames.send({ type: 'disposition', role: 'receiver', first, settled: true, state });
     this.unstored -= 1;
     this.topUp();
@@ -135,6 +135,6 @@ export class ReceivingLink implements LinkEnd {
 
   private grant(): void {
     this.credit.left = Math.max(0, CREDIT - this.unstored);
-    this.reception.session.flow(this.credit.announce(this.handle));
+    this.context.session.flow(this.credit.announce(this.handle));
   }
 }

@@ -26,8 +26,8 @@ export class SendingLink implements LinkEnd {
     const durable = type === 'topic' ? undefined : DURABLE;
     const target = { address, durable, capabilities: [type] };
     const modes = { senderSettleMode: 'unsettled', receiverSettleMode: 'first' } as const;
-    const terms = { name, source: {}, target, initialDeliveryCount: 0, ...modes };
-    this.handle = session.attach({ role: 'sender', ...terms }, this);
+    const fields = { name, source: {}, target, initialDeliveryCount: 0, ...modes };
+    this.handle = session.attach({ role: 'sender', ...fields }, this);
   }
 
   close(): void {

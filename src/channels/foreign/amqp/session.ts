@@ -50,11 +50,11 @@ export class Session {
   }
 
   /** Returns the link's handle. */
-  attach(terms: Omit<Attach, 'type' | 'handle'>, end: LinkEnd): number {
+  attach(fields: Omit<Attach, 'type' | 'handle'>, end: LinkEnd): number {
     let handle = 0;
     while (this.byOurHandle.has(handle)) handle += 1;
-    this.frames.send({ type: 'attach', handle, ...terms });
-    this.byOurHandle.set(handle, { name: terms.name, handle, end, detaching: false });
+    this.frames.send({ type: 'attach', handle, ...fields });
+    this.byOurHandle.set(handle, { name: fields.name, handle, end, detaching: false });
     return handle;
   }
 

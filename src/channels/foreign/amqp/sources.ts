@@ -2,7 +2,7 @@ import type { Timer } from '../../../host/clock.ts';
 import { describeError } from '../../../host/errors.ts';
 import type { Source } from '../../../wire/amqp/terminus.ts';
 import { describeFault } from './outcomes.ts';
-import { ReceivingLink, type Reception } from './receiving-link.ts';
+import { ReceivingLink, type ReceiverContext } from './receiving-link.ts';
 
 const REATTACH_MS = 15_000;
 const DURABLE = 1;
@@ -13,8 +13,8 @@ const IBM_SUBSCRIPTION_SECONDS = 30 * 24 * 3600;
 export class Sources {
   private readonly retries = new Map<string, Timer>();
 
-  constructor(private readonly reception: Reception) {
-    const { manager, settings } = reception.dialled;
+  constructor(private readonly context: ReceiverContext) {
+    const { manager, settings } = context.dialled;
     const { amqp, profile } = settings;
     for (const template of amqp.sources) {
       const address = template.replaceAll('{name}', manager.name);
@@ -25,7 +25,7 @@ export class Sources {
     const lifetime = profile.ibmSubset
       ? { expiryPolicy: 'link-detach', timeoutSeconds: IBM_SUBSCRIPTION_SECONDS }
       : { expiryPolicy: 'never' };
-    for (const address of reception.dialled.downlink.filters) {
+    for (const address of context.dialled.downlink.filters) {
       // The link's name is the subscription's. This form suits IBM MQ, and any other will take it.
       const source = { address, durable: DURABLE, ...lifetime, capabilities: ['topic'] };
       this.attach(`private:${address}`, source);
@@ -38,8 +38,8 @@ export class Sources {
 
   /** A link that is refused raises an alarm, and does not stop the uplink. */
   private attach(name: string, source: Source): void {
-    const { manager, settings } = this.reception.dialled;
-    new ReceivingLink(this.reception, name, source, (fault) => {
+    const { manager, settings } = this.context.dialled;
+    new ReceivingLink(this.context, name, source, (fault) => {
       const text = `${settings.name} closed the link from ${source.address ?? name}`;
       manager.channels.alarms.raise(
         `downlink ${settings.name}`,
@@ -54,7 +54,7 @@ export class Sources {
     try {
       this.attach(name, source);
     } catch (error) {
-      this.reception.session.frames.socket.end(describeError(error));
+      this.context.session.frames.socket.end(describeError(error));
     }
   }
 }

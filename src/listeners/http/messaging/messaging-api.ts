@@ -2,11 +2,11 @@ import * as v from 'valibot';
 import type { ClientManager, Match, QueueHandle } from '../../../manager/index.ts';
 import { type Message, messageId } from '../../../message/message.ts';
 import { ReasonError } from '../../../message/reason.ts';
-import { Allowance } from '../allowance.ts';
-import type { Gate } from '../gate.ts';
+import type { HttpAuthenticator } from '../http-authenticator.ts';
 import { HttpError } from '../http-error.ts';
 import { checked, digits } from '../input.ts';
-import { type Answer, type Call, type Caller, jsonAnswer, type Route } from '../route.ts';
+import { Quota } from '../quota.ts';
+import { type Answer, type HttpRequest, type Caller, jsonAnswer, type Route } from '../route.ts';
 import { formatId, parseCorrelationId, parseId, type Version } from './identifiers.ts';
 import { draftOf, parseAddress } from './request-message.ts';
 import { messageAnswer, type Summary, summaryOf } from './response-message.ts';
@@ -39,54 +39,57 @@ interface Reading {
 
 /** IBM MQ's messaging REST API. docs/http.md says where it differs. */
 export class MessagingApi {
-  private readonly waits = new Allowance(MAX_WAITING, 'too many requests are waiting for messages');
+  private readonly waits = new Quota(MAX_WAITING, 'too many requests are waiting for messages');
 
   constructor(
     private readonly manager: () => ClientManager,
-    private readonly gate: Gate,
+    private readonly authenticator: HttpAuthenticator,
   ) {}
 
   routes(): Route[] {
-    const { gate } = this;
+    const { authenticator } = this;
     const route = (
       method: string,
       path: string,
-      handle: (call: Call, caller: Caller) => Promise<Answer>,
+      handle: (request: HttpRequest, caller: Caller) => Promise<Answer>,
     ): Route => ({ method, path, needs: 'user', handle });
     return [
-      route('POST', `${QUEUE}/message`, (call, caller) => this.put(call, caller)),
-      route('GET', `${QUEUE}/message`, (call, caller) => this.read(call, caller, browse)),
-      route('DELETE', `${QUEUE}/message`, (call, caller) => this.read(call, caller, get)),
-      route('GET', `${QUEUE}/messagelist`, (call, caller) => this.read(call, caller, list)),
-      route('POST', `${TOPIC}/message`, (call, caller) => this.publish(call, caller)),
+      route('POST', `${QUEUE}/message`, (request, caller) => this.put(request, caller)),
+      route('GET', `${QUEUE}/message`, (request, caller) => this.read(request, caller, browse)),
+      route('DELETE', `${QUEUE}/message`, (request, caller) => this.read(request, caller, get)),
+      route('GET', `${QUEUE}/messagelist`, (request, caller) => this.read(request, caller, list)),
+      route('POST', `${TOPIC}/message`, (request, caller) => this.publish(request, caller)),
       {
         method: 'POST',
         path: `${ROOT}/login`,
         needs: 'nothing',
-        handle: async (call) => ({ ...NO_CONTENT, headers: (await gate.logIn(call)).headers }),
+        handle: async (request) => ({
+          ...NO_CONTENT,
+          headers: (await authenticator.logIn(request)).headers,
+        }),
       },
       {
         method: 'DELETE',
         path: `${ROOT}/login`,
         needs: 'nothing',
-        handle: (call) => ({ ...NO_CONTENT, headers: gate.logOut(call) }),
+        handle: (request) => ({ ...NO_CONTENT, headers: authenticator.logOut(request) }),
       },
     ];
   }
 
-  private async put(call: Call, { identity }: Caller): Promise<Answer> {
-    const version = versionOf(call);
-    const { qmgr = '', queue = '' } = call.params;
+  private async put(request: HttpRequest, { identity }: Caller): Promise<Answer> {
+    const version = versionOf(request);
+    const { qmgr = '', queue = '' } = request.params;
     const address = parseAddress(queue.includes('@') ? queue : `${queue}@${qmgr}`);
-    const draft = await draftOf(call, version, this.manager().settings.maxMessageBytes);
+    const draft = await draftOf(request, version, this.manager().settings.maxMessageBytes);
     const manager = this.manager();
     return created(manager, manager.producers.put(address, draft, { identity }), version);
   }
 
-  private async publish(call: Call, { identity }: Caller): Promise<Answer> {
-    const version = versionOf(call);
-    const { topic = '' } = call.params;
-    const draft = await draftOf(call, version, this.managerAt(call).settings.maxMessageBytes);
+  private async publish(request: HttpRequest, { identity }: Caller): Promise<Answer> {
+    const version = versionOf(request);
+    const { topic = '' } = request.params;
+    const draft = await draftOf(request, version, this.managerAt(request).settings.maxMessageBytes);
     const manager = this.manager();
     const isPersistent = manager.directory.topics.attribute(topic, 'default_persistence') !== false;
     const qos = draft.qos ?? (isPersistent ? 1 : 0);
@@ -95,13 +98,13 @@ export class MessagingApi {
   }
 
   private async read(
-    call: Call,
+    request: HttpRequest,
     { identity }: Caller,
     how: (reading: Reading) => Promise<Answer>,
   ): Promise<Answer> {
-    const version = versionOf(call);
-    const manager = this.managerAt(call);
-    const { selector, wait: waitMs, limit, ...ids } = checked(querySchema, call.query);
+    const version = versionOf(request);
+    const manager = this.managerAt(request);
+    const { selector, wait: waitMs, limit, ...ids } = checked(querySchema, request.query);
     const match = {
       messageId: ids.messageId === undefined ? undefined : parseId(ids.messageId, 'messageId'),
       correlationId:
@@ -109,13 +112,13 @@ export class MessagingApi {
           ? undefined
           : parseCorrelationId(ids.correlationId, version),
     };
-    const looking = { match, waitMs, signal: call.signal };
+    const looking = { match, waitMs, signal: request.signal };
     const access = how === get ? 'shared' : 'browse';
 
     const leave = this.waits.take(waitMs > 0 ? 1 : 0);
     let handle: QueueHandle | undefined;
     try {
-      handle = manager.consumers.handles.open(call.params.queue ?? '', {
+      handle = manager.consumers.handles.open(request.params.queue ?? '', {
         identity,
         access,
         selector,
@@ -128,14 +131,14 @@ export class MessagingApi {
   }
 
   /** Only a put can go to another queue manager. */
-  private managerAt({ params }: Call): ClientManager {
+  private managerAt({ params }: HttpRequest): ClientManager {
     const manager = this.manager();
     if (manager.directory.isHere(params.qmgr)) return manager;
     throw new ReasonError('UNKNOWN_REMOTE_Q_MGR', `this queue manager is ${manager.name}`);
   }
 }
 
-function versionOf({ params: { version } }: Call): Version {
+function versionOf({ params: { version } }: HttpRequest): Version {
   if (version === 'v1' || version === 'v2' || version === 'v3') return version;
   throw new HttpError(404, 'the versions of this API are v1, v2 and v3');
 }

@@ -12,7 +12,7 @@ import {
 import { HIGHEST_PRIORITY, LOWEST_PRIORITY } from '../../../message/message.ts';
 import { HttpError } from '../http-error.ts';
 import { checked, digits } from '../input.ts';
-import type { Call } from '../route.ts';
+import type { HttpRequest } from '../route.ts';
 import { fromHeader } from './header-text.ts';
 import { parseCorrelationId, type Version } from './identifiers.ts';
 import { parseProperties } from './user-properties.ts';
@@ -54,7 +54,11 @@ const descriptorSchema = v.object({
 });
 
 /** @throws HttpError */
-export async function draftOf(call: Call, version: Version, maxBytes: number): Promise<PutDraft> {
+export async function draftOf(
+  request: HttpRequest,
+  version: Version,
+  maxBytes: number,
+): Promise<PutDraft> {
   const {
     'content-type': contentType,
     'ibm-mq-md-correlationid': correlationId,
@@ -63,7 +67,7 @@ export async function draftOf(call: Call, version: Version, maxBytes: number): P
     'ibm-mq-md-expiry': expiryMs,
     'ibm-mq-md-persistence': persistence,
     'ibm-mq-md-priority': priority,
-  } = checked(descriptorSchema, call.headers);
+  } = checked(descriptorSchema, request.headers);
   const described = {
     contentType,
     correlationId: correlationId ? parseCorrelationId(correlationId, version) : undefined,
@@ -71,7 +75,7 @@ export async function draftOf(call: Call, version: Version, maxBytes: number): P
     properties: properties ? parseProperties(properties) : undefined,
   };
 
-  const body = await call.body(maxBytes);
+  const body = await request.body(maxBytes);
   const asText = isText(contentType ?? '', body) ? { bodyIsText: true, format: 'MQSTR' } : {};
   return {
     body,

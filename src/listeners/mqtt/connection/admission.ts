@@ -52,7 +52,7 @@ export class Admission {
     return this.sessions.enter(owner, { identity, cleanStart, expirySeconds, will });
   }
 
-  /** Turns away those whose logins are still being checked. */
+  /** Refuses the clients whose logins are still being checked. */
   close(): void {
     this.closed = true;
   }

@@ -4,8 +4,8 @@ import { ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
 import { Intake } from '../inbound/intake.ts';
 import { Subscribing } from '../inbound/subscribing.ts';
 import { Delivery } from '../outbound/delivery.ts';
-import type { Conversation } from './conversation.ts';
-import { expirySecondsOf } from './terms.ts';
+import type { ConnectionContext } from './connection-context.ts';
+import { expirySecondsOf } from './negotiation.ts';
 
 /** What a packet has to wait for before it is handled. */
 export type Obstacle = 'disk' | 'suback' | 'client';
@@ -16,15 +16,15 @@ export class Client {
   private readonly intake: Intake;
   private readonly subscribing: Subscribing;
 
-  constructor(readonly conversation: Conversation) {
-    this.delivery = new Delivery(conversation);
-    this.intake = new Intake(conversation);
-    this.subscribing = new Subscribing(conversation, this.delivery.feeds);
+  constructor(readonly connection: ConnectionContext) {
+    this.delivery = new Delivery(connection);
+    this.intake = new Intake(connection);
+    this.subscribing = new Subscribing(connection, this.delivery.feeds);
   }
 
   /** Pings, and acknowledgements that make room, never wait for the disk. */
   obstacleTo({ type }: Packet): Obstacle | undefined {
-    const { context, output } = this.conversation;
+    const { context, output } = this.connection;
     if (type === 'puback' || type === 'pubcomp') return undefined;
     if (output.waitingForClient) return 'client';
     if (type === 'pingreq') return undefined;
@@ -54,7 +54,7 @@ export class Client {
         this.subscribing.unsubscribe(packet);
         break;
       case 'pingreq':
-        this.conversation.output.answerPing();
+        this.connection.output.answerPing();
         break;
       case 'disconnect':
         this.disconnect(packet);
@@ -70,10 +70,10 @@ export class Client {
   }
 
   private disconnect({ reasonCode, properties }: Disconnect): void {
-    const { session, terms } = this.conversation;
+    const { session, agreed } = this.connection;
     const interval = properties.sessionExpiryInterval;
     // Section 3.14.2.2.2
-    if (interval !== undefined && interval > 0 && !terms.askedToPersist) {
+    if (interval !== undefined && interval > 0 && !agreed.askedToPersist) {
       throw protocolError('a session that was to end with its connection cannot be extended');
     }
     if (interval !== undefined && session.subscriber.queue.durable) {

@@ -6,19 +6,19 @@ import type { Connect, Packet } from '../../../wire/mqtt/packets.ts';
 import { ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
 import { ClientConnection } from '../../network/client-connection.ts';
 import type { Context } from '../context.ts';
-import { farewell } from '../refusals.ts';
+import { closingPacket } from '../refusals.ts';
 import type { SessionOwner, Session } from '../sessions/session.ts';
 import type { Admission } from './admission.ts';
 import { Client } from './client.ts';
 import { Input } from './input.ts';
+import { negotiate, connackProperties } from './negotiation.ts';
 import { Output } from './output.ts';
-import { agreeTerms, announceTerms } from './terms.ts';
 
 /** [MQTT-3.1.2-22] */
 const GRACE_MS_PER_KEEP_ALIVE_SECOND = 1500;
 
-/** `greeting` lasts from CONNECT until CONNACK has left. What follows CONNECT waits for that. */
-type Phase = 'new' | 'greeting' | 'open';
+/** `connecting` lasts from CONNECT until CONNACK has left. What follows CONNECT waits for that. */
+type Phase = 'new' | 'connecting' | 'open';
 
 /** One MQTT connection: when its socket is read, when it is paused, and how it ends. */
 export class Connection extends ClientConnection implements SessionOwner {
@@ -58,7 +58,7 @@ export class Connection extends ClientConnection implements SessionOwner {
     this.closing = true;
     this.heartbeat.stop();
     if (cause !== undefined) {
-      this.lastPacket = farewell(cause, this.input.reader.version, this.client !== undefined);
+      this.lastPacket = closingPacket(cause, this.input.reader.version, this.client !== undefined);
     }
     this.logClosing(cause);
 
@@ -99,44 +99,50 @@ export class Connection extends ClientConnection implements SessionOwner {
   private handlePackets(): void {
     const { input, socket } = this;
     if (this.paused) this.heartbeat.heard();
-    while (!this.closing && this.phase !== 'greeting') {
+    while (!this.closing && this.phase !== 'connecting') {
       const packet = input.next(this.client);
       if (packet === undefined) break;
-      if (packet.type === 'connect') this.greet(packet).catch((error: unknown) => this.fail(error));
+      if (packet.type === 'connect')
+        this.handleConnect(packet).catch((error: unknown) => this.fail(error));
       else this.client?.handle(packet);
       if (packet.type === 'disconnect') this.close();
     }
 
     if (this.closing) return;
-    if (this.phase === 'greeting' || input.obstacle !== undefined) socket.pause();
+    if (this.phase === 'connecting' || input.obstacle !== undefined) socket.pause();
     else if (this.inputEnded) this.close();
     else socket.resume();
   }
 
-  private async greet(connect: Connect): Promise<void> {
+  private async handleConnect(connect: Connect): Promise<void> {
     const { context, output, wake } = this;
-    this.phase = 'greeting';
+    this.phase = 'connecting';
     this.heartbeat.stop();
     output.version = connect.version;
     output.maxPacketBytes = connect.properties.maximumPacketSize ?? Infinity;
 
     const identity = await this.admission.identify(connect, this.peer);
     if (this.isClosing()) return;
-    const terms = agreeTerms(connect, context.settings);
-    const { session, present } = this.admission.enter(this, connect, identity, terms.expirySeconds);
+    const agreed = negotiate(connect, context.settings);
+    const { session, present } = this.admission.enter(
+      this,
+      connect,
+      identity,
+      agreed.expirySeconds,
+    );
     this.session = session;
     await session.retainedScan;
     if (this.isClosing()) return;
 
-    const properties = announceTerms(connect, terms, this.input.maxPacketBytes);
+    const properties = connackProperties(connect, agreed, this.input.maxPacketBytes);
     if (connect.clientId === '') properties.assignedClientIdentifier = identity.clientId;
     const reasonCode = ReasonCode.SUCCESS;
     output.reply({ type: 'connack', sessionPresent: present, reasonCode, properties });
     const fail = this.fail.bind(this);
-    this.client = new Client({ context, session, terms, output, wake, fail });
+    this.client = new Client({ context, session, agreed, output, wake, fail });
     context.log.debug({ ...identity, address: this.peer.address }, 'an MQTT client connected');
     output.flush();
-    context.manager.afterSync(() => this.open(terms.keepAliveSeconds));
+    context.manager.afterSync(() => this.open(agreed.keepAliveSeconds));
   }
 
   private open(keepAliveSeconds: number): void {

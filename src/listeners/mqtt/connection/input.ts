@@ -16,8 +16,8 @@ export class Input {
   }
 
   /**
-   * The next packet, if it has arrived and may be handled now. None waits for more than one sync,
-   * so that a flood cannot starve a quiet client.
+   * The next packet, if it has arrived and may be handled now. No packet waits for more than one
+   * sync, so that a flood cannot starve a quiet client.
    * @throws MqttError
    */
   next(client: Client | undefined): Packet | undefined {
@@ -37,7 +37,7 @@ export class Input {
     return undefined;
   }
 
-  private awaitSync({ conversation: { context, output, wake } }: Client): void {
+  private awaitSync({ connection: { context, output, wake } }: Client): void {
     this.sync = 'awaited';
     output.flush();
     context.manager.afterSync(() => {

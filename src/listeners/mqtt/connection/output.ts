@@ -9,7 +9,7 @@ const PINGRESP = 'd000';
 
 /** A client is not read while this much in replies waits for the disk, or for it to read them. */
 const MAX_WAITING_BYTES = 128 * 1024;
-/** What a write counts for besides its bytes, so that many small ones reach the limit too. */
+/** Each write counts for this besides its bytes, so that many small writes reach the limit too. */
 const WRITE_OVERHEAD_BYTES = 64;
 
 /**

@@ -3,7 +3,7 @@ import { toDraft } from '../../../wire/mqtt/message-mapping.ts';
 import { MqttError } from '../../../wire/mqtt/mqtt-error.ts';
 import { NO_PROPERTIES, type Publish } from '../../../wire/mqtt/packets.ts';
 import { ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
-import type { Conversation } from '../connection/conversation.ts';
+import type { ConnectionContext } from '../connection/connection-context.ts';
 import { publishOrPut } from '../queue-topics.ts';
 import { codeFor, forLog, withReason } from '../refusals.ts';
 import { ReceivedAliases } from '../topic-aliases.ts';
@@ -14,11 +14,11 @@ export class Intake {
   /** QoS 2 messages taken on this connection and not yet released. */
   private unreleased = 0;
 
-  constructor(private readonly conversation: Conversation) {}
+  constructor(private readonly connection: ConnectionContext) {}
 
   /** @throws MqttError */
   publish(packet: Publish): void {
-    const { context, session } = this.conversation;
+    const { context, session } = this.connection;
     const { id, qos } = packet;
     const topic = this.topicOf(packet);
     context.traffic.messagesReceived += 1;
@@ -42,12 +42,12 @@ export class Intake {
       if (!session.receipts.has(id)) this.unreleased += 1;
       session.receipts.add(packet, topic);
     }
-    const heeded = taken || packet.retain;
-    this.acknowledge(packet, heeded ? ReasonCode.SUCCESS : ReasonCode.NO_MATCHING_SUBSCRIBERS);
+    const isUsed = taken || packet.retain;
+    this.acknowledge(packet, isUsed ? ReasonCode.SUCCESS : ReasonCode.NO_MATCHING_SUBSCRIBERS);
   }
 
   release(id: number): void {
-    const { session, output } = this.conversation;
+    const { session, output } = this.connection;
     const known = session.receipts.release(id);
     if (known && this.unreleased > 0) this.unreleased -= 1;
     const reasonCode = known ? ReasonCode.SUCCESS : ReasonCode.PACKET_IDENTIFIER_NOT_FOUND;
@@ -56,27 +56,27 @@ export class Intake {
 
   private topicOf({ topic, properties: { topicAlias } }: Publish): string {
     if (topicAlias === undefined) return topic;
-    this.aliases ??= new ReceivedAliases(this.conversation.terms.receiveAliasMaximum);
+    this.aliases ??= new ReceivedAliases(this.connection.agreed.receiveAliasMaximum);
     return this.aliases.resolve(topicAlias, topic);
   }
 
-  /** Too many at QoS 1 need no refusal: the client is simply not read until the disk catches up. */
+  /** QoS 1 needs no such check: a client that floods is not read until the disk catches up. */
   private checkQuota(): void {
-    const { receiveMaximum } = this.conversation.terms;
+    const { receiveMaximum } = this.connection.agreed;
     if (this.unreleased < receiveMaximum) return;
     const text = `more than ${receiveMaximum} QoS 2 messages are waiting for PUBREL`;
     throw new MqttError(ReasonCode.RECEIVE_MAXIMUM_EXCEEDED, text);
   }
 
   private refuse(packet: Publish, topic: string, { reason, message }: ReasonError): void {
-    const { context, session, terms } = this.conversation;
+    const { context, session, agreed } = this.connection;
     const fields = { clientId: session.clientId, topic: forLog(topic), why: message };
     context.log.warn(fields, 'an MQTT message was refused');
 
     const code = codeFor(reason, 'publish');
     // Before MQTT 5 every acknowledgement means yes, so the only honest no is to hang up.
-    if (terms.version < 5 && packet.qos > 0) throw new MqttError(code, message);
-    this.acknowledge(packet, code, terms.wantsReasons ? withReason(message) : NO_PROPERTIES);
+    if (agreed.version < 5 && packet.qos > 0) throw new MqttError(code, message);
+    this.acknowledge(packet, code, agreed.wantsReasons ? withReason(message) : NO_PROPERTIES);
   }
 
   private acknowledge(
@@ -86,6 +86,6 @@ export class Intake {
   ): void {
     if (qos === 0) return;
     const type = qos === 1 ? 'puback' : 'pubrec';
-    this.conversation.output.reply({ type, id, reasonCode, properties });
+    this.connection.output.reply({ type, id, reasonCode, properties });
   }
 }

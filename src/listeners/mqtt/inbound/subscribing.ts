@@ -11,7 +11,7 @@ import {
   type Unsubscribe,
 } from '../../../wire/mqtt/packets.ts';
 import { ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
-import type { Conversation } from '../connection/conversation.ts';
+import type { ConnectionContext } from '../connection/connection-context.ts';
 import type { QueueFeeds } from '../outbound/queue-feeds.ts';
 import { isQueueTopic, queueToRead } from '../queue-topics.ts';
 import { codeFor, forLog, withReason } from '../refusals.ts';
@@ -33,7 +33,7 @@ export class Subscribing {
   private readonly unanswered: Unanswered[] = [];
 
   constructor(
-    private readonly conversation: Conversation,
+    private readonly connection: ConnectionContext,
     private readonly feeds: QueueFeeds,
   ) {}
 
@@ -48,7 +48,7 @@ export class Subscribing {
 
   /** @throws MqttError */
   subscribe({ id, subscriptions, properties }: Subscribe): void {
-    const { context, session, terms } = this.conversation;
+    const { context, session, agreed } = this.connection;
     this.checkCount(subscriptions.length);
     const owed = new Map<string, Subscription>();
     let problem: string | undefined;
@@ -66,18 +66,18 @@ export class Subscribing {
       }
     });
 
-    const explanation = problem && terms.wantsReasons ? withReason(problem) : NO_PROPERTIES;
+    const explanation = problem && agreed.wantsReasons ? withReason(problem) : NO_PROPERTIES;
     const idle = !this.busy;
     this.unanswered.push({
       suback: { type: 'suback', id, reasonCodes, properties: explanation },
       owed,
     });
-    if (idle) session.retainedScan = this.answer().catch(this.conversation.fail);
+    if (idle) session.retainedScan = this.answer().catch(this.connection.fail);
   }
 
   /** @throws MqttError */
   unsubscribe({ id, filters }: Unsubscribe): void {
-    const { context, session, output } = this.conversation;
+    const { context, session, output } = this.connection;
     this.checkCount(filters.length);
     const reasonCodes = filters.map((filter) => {
       const existed =
@@ -89,7 +89,7 @@ export class Subscribing {
   }
 
   private checkCount(filters: number): void {
-    const { maxSubscriptions } = this.conversation.context.manager.settings;
+    const { maxSubscriptions } = this.connection.context.manager.settings;
     const limit = Math.max(MAX_FILTERS, maxSubscriptions);
     if (filters <= limit) return;
     throw new MqttError(ReasonCode.QUOTA_EXCEEDED, `a packet may name at most ${limit} filters`);
@@ -101,7 +101,7 @@ export class Subscribing {
     properties: Properties,
     owed: Map<string, Subscription>,
   ): QoS {
-    const { context, session, terms } = this.conversation;
+    const { context, session, agreed } = this.connection;
     const { filter: key, qos, retainHandling } = request;
     const target = parseFilter(key, properties);
     const shared = target.share !== undefined;
@@ -119,8 +119,8 @@ export class Subscribing {
     const subscription = context.manager.consumers.subscribers.subscribe(session.subscriber, key, {
       ...target,
       qos,
-      noLocal: request.noLocal || (terms.bridge && !shared),
-      retainAsPublished: request.retainAsPublished || terms.bridge,
+      noLocal: request.noLocal || (agreed.bridge && !shared),
+      retainAsPublished: request.retainAsPublished || agreed.bridge,
       id: properties.subscriptionIdentifier,
     });
     // [MQTT-3.3.1-9] to [MQTT-3.3.1-11], and section 4.8.2 for shared subscriptions.
@@ -130,7 +130,7 @@ export class Subscribing {
   }
 
   private async answer(): Promise<void> {
-    const { context, session, output, wake } = this.conversation;
+    const { context, session, output, wake } = this.connection;
     for (let next = this.unanswered[0]; next !== undefined; next = this.unanswered[0]) {
       for (const subscription of next.owed.values()) {
         if (session.subscriber.queue.deleted) return;

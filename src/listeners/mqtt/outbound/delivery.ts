@@ -1,16 +1,16 @@
 import type { Cursor, Outcome } from '../../../manager/index.ts';
 import { type Acknowledgement, NO_PROPERTIES } from '../../../wire/mqtt/packets.ts';
 import { isFailure, ReasonCode } from '../../../wire/mqtt/reason-codes.ts';
-import type { Conversation } from '../connection/conversation.ts';
-import { Batch } from './batch.ts';
+import type { ConnectionContext } from '../connection/connection-context.ts';
 import type { Exchange } from './in-flight.ts';
+import { PublishWriter } from './publish-writer.ts';
 import { QueueFeeds } from './queue-feeds.ts';
 import { Resends } from './resends.ts';
 
 /** No message is sent while this much is unacknowledged. */
 const MAX_IN_FLIGHT_BYTES = 4 * 1024 * 1024;
 
-/** Messages to a client: first those that it never acknowledged, then its queue and named ones. */
+/** Messages to a client: first the unacknowledged, then its session's queue and named queues. */
 export class Delivery {
   /** Since when, on the monotonic clock, the client has had something to take and taken nothing. */
   waitingSince: number | undefined;
@@ -18,31 +18,31 @@ export class Delivery {
   readonly feeds: QueueFeeds;
 
   private readonly cursor: Cursor;
-  private readonly batch: Batch;
+  private readonly publishes: PublishWriter;
   private readonly resends: Resends;
   private feedsGoFirst = false;
 
   /** Gathers the PUBRELs that are to be sent again [MQTT-4.4.0-1]. */
-  constructor(private readonly conversation: Conversation) {
-    const { session, wake } = conversation;
+  constructor(private readonly connection: ConnectionContext) {
+    const { session, wake } = connection;
     const { queue } = session.subscriber;
     for (const { id, position } of session.inFlight) {
       if (position === undefined) this.sendRelease(id, ReasonCode.SUCCESS);
     }
     this.resends = new Resends(session.inFlight, queue.readers, wake);
-    this.batch = new Batch(conversation);
-    this.feeds = new QueueFeeds(conversation, this.batch);
+    this.publishes = new PublishWriter(connection);
+    this.feeds = new QueueFeeds(connection, this.publishes);
     this.cursor = queue.open({ onReady: wake });
   }
 
   /** Sends as much as the client has room for. */
   pump(): void {
-    const { context, output } = this.conversation;
+    const { context, output } = this.connection;
     let more = true;
     while (more && output.takesMessages && this.windowIsOpen) {
       more = this.resends.length > 0 ? this.resendNext() : this.sendNew();
     }
-    this.batch.send();
+    this.publishes.send();
 
     if (this.outstanding === 0 && !output.full) this.waitingSince = undefined;
     else this.waitingSince ??= context.clock.monotonic();
@@ -53,9 +53,9 @@ export class Delivery {
     if (this.outstanding === 0) this.waitingSince = undefined;
   }
 
-  /** PUBACK, PUBREC or PUBCOMP. One that fits no exchange does no harm, and is passed over. */
+  /** PUBACK, PUBREC or PUBCOMP. A packet that fits no exchange is harmless, and is ignored. */
   acknowledged({ type, id, reasonCode }: Acknowledgement): void {
-    const { context, session } = this.conversation;
+    const { context, session } = this.connection;
     const exchange = session.inFlight.find(id);
     if (exchange === undefined || type !== awaitedBy(exchange)) {
       const fields = { clientId: session.clientId, packet: type, id };
@@ -76,16 +76,16 @@ export class Delivery {
   }
 
   private get outstanding(): number {
-    return this.conversation.session.inFlight.size - this.resends.length;
+    return this.connection.session.inFlight.size - this.resends.length;
   }
 
   /** [MQTT-3.3.4-9] */
   private get windowIsOpen(): boolean {
-    const { session, terms } = this.conversation;
-    return this.outstanding < terms.sendMaximum && session.inFlight.bytes < MAX_IN_FLIGHT_BYTES;
+    const { session, agreed } = this.connection;
+    return this.outstanding < agreed.sendMaximum && session.inFlight.bytes < MAX_IN_FLIGHT_BYTES;
   }
 
-  /** Named queues and the session's own take turns. Returns whether there was a message. */
+  /** Alternates between named queues and the session's own. Returns whether there was a message. */
   private sendNew(): boolean {
     this.feedsGoFirst = !this.feedsGoFirst;
     if (this.feedsGoFirst) return this.feeds.sendNext() || this.sendNext();
@@ -97,14 +97,14 @@ export class Delivery {
     const message = this.cursor.peek();
     if (message === undefined) return false;
     const claim = this.cursor.claim();
-    if (!this.batch.allows(message)) {
+    if (!this.publishes.allows(message)) {
       claim.remove('tooLarge');
     } else if (message.qos === 0) {
-      this.batch.add(message, 0, false);
+      this.publishes.add(message, 0, false);
       claim.remove('delivered');
     } else {
-      const { id } = this.conversation.session.inFlight.begin(claim, message.qos);
-      this.batch.add(message, id, false);
+      const { id } = this.connection.session.inFlight.begin(claim, message.qos);
+      this.publishes.add(message, id, false);
     }
     return true;
   }
@@ -118,8 +118,9 @@ export class Delivery {
       this.giveUp(exchange, 'expired');
       return true;
     }
-    this.conversation.session.inFlight.resume(exchange, fetched.claim);
-    if (this.batch.allows(fetched.message)) this.batch.add(fetched.message, exchange.id, true);
+    this.connection.session.inFlight.resume(exchange, fetched.claim);
+    if (this.publishes.allows(fetched.message))
+      this.publishes.add(fetched.message, exchange.id, true);
     else this.giveUp(exchange, 'tooLarge');
     return true;
   }
@@ -127,11 +128,11 @@ export class Delivery {
   /** A client may be holding a QoS 2 id, and would take its next use for a resend. PUBREL frees it. */
   private giveUp(exchange: Exchange, outcome: Outcome): void {
     if (exchange.qos === 2) this.release(exchange, outcome);
-    else this.conversation.session.inFlight.finish(exchange, outcome);
+    else this.connection.session.inFlight.finish(exchange, outcome);
   }
 
   private release(exchange: Exchange, outcome: Outcome): void {
-    this.conversation.session.inFlight.release(exchange, outcome);
+    this.connection.session.inFlight.release(exchange, outcome);
     this.sendRelease(exchange.id, ReasonCode.SUCCESS);
   }
 
@@ -143,7 +144,7 @@ export class Delivery {
   }
 
   private sendRelease(id: number, reasonCode: ReasonCode): void {
-    this.conversation.output.reply({ type: 'pubrel', id, reasonCode, properties: NO_PROPERTIES });
+    this.connection.output.reply({ type: 'pubrel', id, reasonCode, properties: NO_PROPERTIES });
   }
 }
 

@@ -14,7 +14,7 @@ export class IdTable<Item extends { readonly id: number }> {
     return item?.id === id ? item : undefined;
   }
 
-  /** Its id must not be in the table, which grows to at most a slot for each of the 65,535. */
+  /** The item's id must not be in the table, which grows to at most one slot per packet id. */
   add(item: Item): void {
     while (this.slots.length === 0 || this.slots[this.slotOf(item.id)] !== undefined) this.grow();
     this.slots[this.slotOf(item.id)] = item;

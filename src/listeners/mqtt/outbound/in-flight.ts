@@ -65,7 +65,7 @@ export class InFlight implements Iterable<Exchange> {
   restore(id: number, { order, position }: SentRecord): void {
     (this.exchanges ??= new IdTable()).add({ id, qos: 2, order, position, claim: undefined });
     this.lastOrder = order;
-    // libmosquitto mishandles an id that was resent when it comes again, so that is put off.
+    // libmosquitto mishandles a resent id when it is used again, so its reuse is delayed.
     const ahead = (id - this.lastId + MAX_PACKET_ID) % MAX_PACKET_ID;
     if (this.lastId === 0 || ahead < MAX_PACKET_ID / 2) this.lastId = id;
   }
@@ -87,7 +87,7 @@ export class InFlight implements Iterable<Exchange> {
   /** Frees the id, and removes the message if it is still held. */
   finish(exchange: Exchange, outcome: Outcome): void {
     const claim = this.unclaim(exchange);
-    // What one client rejects from a named queue is still there for the others.
+    // A message that one client rejects stays on its named queue for the other consumers.
     if (outcome === 'rejected' && exchange.onSettled) claim?.backOut();
     else claim?.remove(outcome);
     this.forget(exchange);

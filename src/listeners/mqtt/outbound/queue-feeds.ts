@@ -2,13 +2,13 @@ import type { Timer } from '../../../host/clock.ts';
 import type { Cursor, QueueHandle } from '../../../manager/index.ts';
 import { ReasonError } from '../../../message/reason.ts';
 import { compileSelector } from '../../../selector/selector.ts';
-import type { Conversation } from '../connection/conversation.ts';
+import type { ConnectionContext } from '../connection/connection-context.ts';
 import { asPublication } from '../queue-topics.ts';
 import type { QueueSubscription } from '../sessions/records.ts';
-import type { Batch } from './batch.ts';
+import type { PublishWriter } from './publish-writer.ts';
 
 const MAX_SUBSCRIPTIONS = 32;
-/** What one subscription may hold unacknowledged. The rest is left for other consumers. */
+/** How many messages a subscription may hold unacknowledged. Other consumers get the rest. */
 const MAX_UNACKNOWLEDGED = 32;
 const REOPEN_MS = 5000;
 
@@ -21,23 +21,23 @@ interface Feed {
 
 /**
  * The named queues that one connection consumes from. Its session remembers the subscriptions,
- * but a queue is open only while the client is here: nothing is set aside for an absent one.
+ * but a queue is open only while the client is here: nothing is set aside for an absent client.
  */
 export class QueueFeeds {
-  /** The one whose turn is next comes first. */
+  /** In round-robin order: the feed to send from next comes first. */
   private feeds: Feed[] = [];
   private reopening: Timer | undefined;
 
   constructor(
-    private readonly conversation: Conversation,
-    private readonly batch: Batch,
+    private readonly connection: ConnectionContext,
+    private readonly publishes: PublishWriter,
   ) {
     this.openMissing();
   }
 
   /** @throws ReasonError, and then an earlier subscription under the same key stands */
   subscribe(subscription: QueueSubscription): void {
-    const { session } = this.conversation;
+    const { session } = this.connection;
     const { key, selector } = subscription;
     const others = session.queueSubscriptions.filter((other) => other.key !== key);
     if (others.length >= MAX_SUBSCRIPTIONS) {
@@ -48,7 +48,7 @@ export class QueueFeeds {
       throw new ReasonError('SELECTOR_ALWAYS_FALSE', 'the selector can never select a message');
     }
 
-    // The earlier one may have the queue to itself.
+    // The earlier subscription may have exclusive use of the queue.
     this.close(key);
     try {
       this.open(subscription);
@@ -59,9 +59,9 @@ export class QueueFeeds {
     session.amend({ queues: [...others, subscription] });
   }
 
-  /** Returns whether there was such a subscription. What it has sent can still be acknowledged. */
+  /** Returns whether there was such a subscription. Its sent messages can still be acknowledged. */
   unsubscribe(key: string): boolean {
-    const { session } = this.conversation;
+    const { session } = this.connection;
     const queues = session.queueSubscriptions.filter((other) => other.key !== key);
     if (queues.length === session.queueSubscriptions.length) return false;
     this.close(key);
@@ -90,17 +90,17 @@ export class QueueFeeds {
     const queued = cursor.peek();
     if (queued === undefined) return false;
     const message = asPublication(queued, subscription);
-    if (!this.batch.allows(message)) {
-      // It is too large for this client, but perhaps not for another.
+    if (!this.publishes.allows(message)) {
+      // The message is too large for this client, but perhaps not for another.
       cursor.skip();
     } else if (subscription.qos === 0) {
-      this.batch.add(message, 0, false);
+      this.publishes.add(message, 0, false);
       cursor.claim().remove('delivered');
     } else {
-      const { inFlight } = this.conversation.session;
+      const { inFlight } = this.connection.session;
       const { id } = inFlight.begin(cursor.claim(), 1, () => (feed.unacknowledged -= 1));
       feed.unacknowledged += 1;
-      this.batch.add(message, id, false);
+      this.publishes.add(message, id, false);
     }
     return true;
   }
@@ -115,7 +115,7 @@ export class QueueFeeds {
   }
 
   private open(subscription: QueueSubscription): void {
-    const { context, session, wake } = this.conversation;
+    const { context, session, wake } = this.connection;
     const { queue, selector } = subscription;
     const { identity } = session.subscriber;
     const handle = context.manager.consumers.handles.open(queue, { identity, selector });
@@ -129,7 +129,7 @@ export class QueueFeeds {
   }
 
   private openMissing(): void {
-    for (const subscription of this.conversation.session.queueSubscriptions) {
+    for (const subscription of this.connection.session.queueSubscriptions) {
       if (this.feeds.some((feed) => feed.subscription === subscription)) continue;
       try {
         this.open(subscription);
@@ -140,9 +140,9 @@ export class QueueFeeds {
     }
   }
 
-  /** MQTT cannot tell a client that a subscription has ended, so it waits for its queue. */
+  /** MQTT cannot tell a client that a subscription has ended, so its queue is tried again. */
   private reopenLater({ queue }: QueueSubscription, cause: ReasonError): void {
-    const { context, session, wake } = this.conversation;
+    const { context, session, wake } = this.connection;
     const fields = { clientId: session.clientId, queue, why: cause.message };
     context.log.warn(fields, 'an MQTT subscription is waiting for its queue');
     this.reopening ??= context.manager.clock.after(REOPEN_MS, () => {

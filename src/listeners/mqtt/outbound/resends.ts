@@ -31,7 +31,7 @@ export class Resends {
     return this.waiting.length;
   }
 
-  /** The next one, unless it has to be read from the disk. Then `onReady` says when to ask again. */
+  /** The next resend. If it must first be read from the disk, `onReady` says when to ask again. */
   take(): Resend | undefined {
     if (this.ready === undefined && !this.fetching) this.fetch();
     const { ready } = this;

@@ -66,7 +66,7 @@ interface StoredExchange<Value> {
   readonly record: Value;
 }
 
-/** Deletes those that belong to no session. */
+/** Deletes the records that belong to no session. */
 async function loadExchanges<Value>(
   table: Table<Value>,
   byQueueId: ReadonlyMap<string, Session>,

@@ -11,7 +11,7 @@ import type { QueueSubscription, SessionRecord, Will } from './records.ts';
 
 /** A connection, as its session sees it. */
 export interface SessionOwner {
-  /** Greater for one that was accepted later. */
+  /** Greater for a connection that was accepted later. */
   readonly serial: number;
   /** Leaves the session before it returns. */
   close(cause: MqttError): void;

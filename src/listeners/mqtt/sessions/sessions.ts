@@ -61,7 +61,7 @@ export class Sessions implements Iterable<Session> {
     return { session, present };
   }
 
-  /** For an operator. Returns how many messages went with it, or nothing if there was none. */
+  /** For an operator. Returns how many messages were deleted, or nothing if there is no session. */
   end(clientId: string): number | undefined {
     const session = this.byClientId.get(clientId);
     if (session === undefined) return undefined;
@@ -82,13 +82,13 @@ export class Sessions implements Iterable<Session> {
     if (session.subscriber.identity.user !== user) {
       throw new MqttError(ReasonCode.NOT_AUTHORIZED, "the client id is another user's");
     }
-    // Logins can finish out of order, and an abandoned attempt must not oust the one after it.
+    // Logins can finish out of order, and an abandoned attempt must not displace a later attempt.
     if (session.owner !== undefined && session.owner.serial > owner.serial) {
       throw new MqttError(ReasonCode.SERVER_BUSY, 'a later connection has the client id');
     }
   }
 
-  /** A client that is stored already is let in on a full disk: it may be the one to empty it. */
+  /** A client that is stored already is let in on a full disk: its deliveries may free space. */
   private checkRoom({ identity, expirySeconds, will }: SessionRequest): void {
     const { manager, wills } = this.context;
     const session = this.byClientId.get(identity.clientId);

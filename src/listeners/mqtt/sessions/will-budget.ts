@@ -3,7 +3,7 @@ import { sizeOf } from '../../../message/size.ts';
 import type { Will } from './records.ts';
 
 const MAX_BYTES = 16 * 1024 * 1024;
-/** Larger wills may use only half, so that a few cannot shut out a fleet with small ones. */
+/** Larger wills may use only half the budget, so that a few cannot shut out many small wills. */
 const SMALL_WILL_BYTES = 4096;
 
 function sizeOfWill(will: Will | undefined): number {

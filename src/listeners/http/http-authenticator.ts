@@ -5,7 +5,7 @@ import type { Authenticator, Credentials, LoginFailure } from '../../security/au
 import { isFromThisMachine, refuseRebinding } from './guards.ts';
 import { HttpError } from './http-error.ts';
 import { jsonBody } from './input.ts';
-import type { Call, Caller, Role } from './route.ts';
+import type { HttpRequest, Caller, Role } from './route.ts';
 import { SESSION_LIFE_MS, Sessions } from './sessions.ts';
 
 const MAX_LOGIN_BYTES = 8192;
@@ -28,7 +28,7 @@ export interface Roles {
 }
 
 /** Finds out who is calling, from a certificate, a Basic header or a session, in that order. */
-export class Gate {
+export class HttpAuthenticator {
   private readonly sessions: Sessions;
   private readonly cookieName: string;
 
@@ -44,38 +44,38 @@ export class Gate {
   }
 
   /** @throws HttpError */
-  async identify(call: Call): Promise<Caller> {
-    const { authorization } = call.headers;
-    if (authorization !== undefined) return this.admit(call, basicCredentials(authorization));
-    return (await this.resume(call)) ?? this.admit(call, {});
+  async identify(request: HttpRequest): Promise<Caller> {
+    const { authorization } = request.headers;
+    if (authorization !== undefined) return this.admit(request, basicCredentials(authorization));
+    return (await this.resume(request)) ?? this.admit(request, {});
   }
 
   /** Begins a session for the credentials in the body. @throws HttpError */
-  async logIn(call: Call): Promise<{ caller: Caller; headers: OutgoingHttpHeaders }> {
-    const { username, password: text } = await jsonBody(call, loginSchema, MAX_LOGIN_BYTES);
+  async logIn(request: HttpRequest): Promise<{ caller: Caller; headers: OutgoingHttpHeaders }> {
+    const { username, password: text } = await jsonBody(request, loginSchema, MAX_LOGIN_BYTES);
     const password = Buffer.from(text);
-    const caller = await this.admit(call, { user: username, password });
+    const caller = await this.admit(request, { user: username, password });
     if (caller.via !== 'password') return { caller, headers: {} };
-    this.logOut(call);
+    this.logOut(request);
     const token = this.sessions.begin(username, password);
-    const headers = this.cookie(call, token, SESSION_LIFE_MS / 1000);
+    const headers = this.cookie(request, token, SESSION_LIFE_MS / 1000);
     return { caller: { ...caller, via: 'session' }, headers };
   }
 
   /** Returns the headers that delete the cookie. */
-  logOut(call: Call): OutgoingHttpHeaders {
-    const token = this.tokenOf(call);
+  logOut(request: HttpRequest): OutgoingHttpHeaders {
+    const token = this.tokenOf(request);
     if (token !== undefined) this.sessions.end(token);
-    return this.cookie(call, '', 0);
+    return this.cookie(request, '', 0);
   }
 
-  private async resume(call: Call): Promise<Caller | undefined> {
-    const token = this.tokenOf(call);
-    if (token === undefined || call.peer.certificateName !== undefined) return undefined;
+  private async resume(request: HttpRequest): Promise<Caller | undefined> {
+    const token = this.tokenOf(request);
+    if (token === undefined || request.peer.certificateName !== undefined) return undefined;
     const credentials = this.sessions.resume(token);
     if (credentials === undefined) return undefined;
 
-    const login = await this.authenticator.login(call.peer, credentials);
+    const login = await this.authenticator.login(request.peer, credentials);
     if (login.admitted && login.user !== undefined) return this.named(login.user, 'session');
     if (!login.admitted && login.why !== 'bad-credentials') {
       throw new HttpError(...REFUSALS[login.why]);
@@ -84,14 +84,14 @@ export class Gate {
     return undefined;
   }
 
-  private async admit(call: Call, credentials: Credentials): Promise<Caller> {
-    const login = await this.authenticator.login(call.peer, credentials);
+  private async admit(request: HttpRequest, credentials: Credentials): Promise<Caller> {
+    const login = await this.authenticator.login(request.peer, credentials);
     if (!login.admitted) throw new HttpError(...REFUSALS[login.why]);
-    const via = call.peer.certificateName === undefined ? 'password' : 'certificate';
+    const via = request.peer.certificateName === undefined ? 'password' : 'certificate';
     if (login.user !== undefined) return this.named(login.user, via);
 
-    refuseRebinding(call);
-    const role = this.roles.ofAnonymous(isFromThisMachine(call));
+    refuseRebinding(request);
+    const role = this.roles.ofAnonymous(isFromThisMachine(request));
     return { identity: { clientId: '' }, role, via: 'anonymous' };
   }
 
@@ -100,15 +100,17 @@ export class Gate {
     return { identity: { user, clientId: '' }, role: this.roles.ofUser(user), via };
   }
 
-  private tokenOf({ headers }: Call): string | undefined {
+  private tokenOf({ headers }: HttpRequest): string | undefined {
     const prefix = `${this.cookieName}=`;
     const cookies = headers.cookie?.split(';').map((cookie) => cookie.trim());
     return cookies?.find((cookie) => cookie.startsWith(prefix))?.slice(prefix.length);
   }
 
-  private cookie({ secure }: Call, token: string, seconds: number): OutgoingHttpHeaders {
-    const terms = `Max-Age=${seconds}; Path=/; HttpOnly; SameSite=Strict`;
-    return { 'set-cookie': `${this.cookieName}=${token}; ${terms}${secure ? '; Secure' : ''}` };
+  private cookie({ secure }: HttpRequest, token: string, seconds: number): OutgoingHttpHeaders {
+    const attributes = `Max-Age=${seconds}; Path=/; HttpOnly; SameSite=Strict`;
+    return {
+      'set-cookie': `${this.cookieName}=${token}; ${attributes}${secure ? '; Secure' : ''}`,
+    };
   }
 }
 

@@ -12,7 +12,7 @@ import {
   MIN_PEER_IDLE_TIMEOUT_MS,
 } from './limits.ts';
 
-export interface Terms {
+export interface AgreedOptions {
   readonly identity: Identity;
   readonly maxFrameBytes: number;
   /** Zero if the client wants none. */
@@ -32,7 +32,7 @@ export function ownOpen(managerName: string): Open {
 }
 
 /** @throws AmqpError */
-export function agreeTerms(first: Performative, login: Login): Terms {
+export function negotiate(first: Performative, login: Login): AgreedOptions {
   if (!login.admitted) throw loginRefusal(login.why);
   if (first.type !== 'open') {
     throw new AmqpError(Condition.ILLEGAL_STATE, `${first.type} came before open`);

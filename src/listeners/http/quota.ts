@@ -1,7 +1,7 @@
 import { HttpError } from './http-error.ts';
 
 /** Something that all requests draw on and give back, such as memory or places to wait. */
-export class Allowance {
+export class Quota {
   private used = 0;
 
   constructor(
@@ -10,7 +10,7 @@ export class Allowance {
   ) {}
 
   /**
-   * Returns the function that gives it back. One taker alone may have more than the limit, or the
+   * Returns the function that gives the amount back. A lone request may exceed the limit, or the
    * largest message could never pass.
    * @throws HttpError
    */

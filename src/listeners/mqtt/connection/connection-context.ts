@@ -1,16 +1,16 @@
 import type { Context } from '../context.ts';
 import type { Session } from '../sessions/session.ts';
+import type { AgreedOptions } from './negotiation.ts';
 import type { Output } from './output.ts';
-import type { Terms } from './terms.ts';
 
 /** What the handlers of one accepted connection share. */
-export interface Conversation {
+export interface ConnectionContext {
   readonly context: Context;
   readonly session: Session;
-  readonly terms: Terms;
+  readonly agreed: AgreedOptions;
   readonly output: Output;
-  /** Has the connection take up whatever was waiting. It never throws. */
+  /** Makes the connection handle waiting input and send what it can. It never throws. */
   readonly wake: () => void;
-  /** Closes the connection over an error from work that ran in a turn of its own. */
+  /** Closes the connection over an error from work that ran in a later tick. */
   readonly fail: (error: unknown) => void;
 }

@@ -1,4 +1,4 @@
-/** What a CONNECT and the settings agree on for one connection. */
+/** The options of one connection, from its CONNECT and the broker's settings. */
 
 import {
   type Connect,
@@ -9,7 +9,7 @@ import {
 import { MAX_PACKET_ID } from '../outbound/in-flight.ts';
 import type { MqttSettings } from '../settings.ts';
 
-export interface Terms {
+export interface AgreedOptions {
   readonly version: ProtocolVersion;
   readonly bridge: boolean;
   /** Zero for none. */
@@ -25,7 +25,7 @@ export interface Terms {
   readonly receiveAliasMaximum: number;
 }
 
-export function agreeTerms(connect: Connect, settings: MqttSettings): Terms {
+export function negotiate(connect: Connect, settings: MqttSettings): AgreedOptions {
   const { version, bridge, properties } = connect;
   const askedSeconds = askedExpirySeconds(connect);
   return {
@@ -44,17 +44,21 @@ export function agreeTerms(connect: Connect, settings: MqttSettings): Terms {
 }
 
 /** The properties of CONNACK: our limits, and whatever the client did not get as it asked. */
-export function announceTerms(connect: Connect, terms: Terms, maxPacketBytes: number): Properties {
+export function connackProperties(
+  connect: Connect,
+  agreed: AgreedOptions,
+  maxPacketBytes: number,
+): Properties {
   const properties: Properties = {
-    receiveMaximum: terms.receiveMaximum,
+    receiveMaximum: agreed.receiveMaximum,
     maximumPacketSize: maxPacketBytes,
-    topicAliasMaximum: terms.receiveAliasMaximum,
+    topicAliasMaximum: agreed.receiveAliasMaximum,
   };
-  if (terms.keepAliveSeconds !== connect.keepAliveSeconds) {
-    properties.serverKeepAlive = terms.keepAliveSeconds;
+  if (agreed.keepAliveSeconds !== connect.keepAliveSeconds) {
+    properties.serverKeepAlive = agreed.keepAliveSeconds;
   }
-  if (terms.expirySeconds !== askedExpirySeconds(connect)) {
-    properties.sessionExpiryInterval = Math.min(terms.expirySeconds, NEVER_EXPIRES);
+  if (agreed.expirySeconds !== askedExpirySeconds(connect)) {
+    properties.sessionExpiryInterval = Math.min(agreed.expirySeconds, NEVER_EXPIRES);
   }
   return properties;
 }
