@@ -5,24 +5,20 @@ import type { Source } from '../../wire/amqp/terminus.ts';
 import type { ConnectionContext } from './context.ts';
 import { destinationOf } from './destinations.ts';
 import type { EndReason, Feed } from './feed.ts';
-import type { SubscriptionReader } from './subscriptions.ts';
+import type { Consumer } from './subscriptions.ts';
 
 /** @throws AmqpError or ReasonError, and then nothing has changed */
-export function openFeed(
-  attach: Attach,
-  connection: ConnectionContext,
-  reader: SubscriptionReader,
-): Feed {
+export function openFeed(attach: Attach, connection: ConnectionContext, consumer: Consumer): Feed {
   const { context, identity } = connection;
   if (attach.source === undefined)
-    return context.subscriptions.resume(attach.name, identity, reader);
+    return context.subscriptions.resume(attach.name, identity, consumer);
   const source = { ...attach.source, filter: selectorFilter(attach.source.filter) };
   if (source.dynamic) return openReplyQueue(source, connection);
 
   const destination = destinationOf(context.manager, source);
   if (destination.kind === 'topic') {
     const wanted = { linkName: attach.name, source, topic: destination.topic, identity };
-    return context.subscriptions.open(wanted, reader);
+    return context.subscriptions.open(wanted, consumer);
   }
   const { queue, queueManager } = destination.address;
   if (context.manager.directory.isHere(queueManager)) return openQueue(queue, source, connection);

@@ -13,13 +13,13 @@ import type { Link, LinkOwner, LinkState } from './link.ts';
 import { openFeed } from './open-feed.ts';
 import type { Sender } from './outbox.ts';
 import { Outcomes } from './outcomes.ts';
-import type { SubscriptionReader } from './subscriptions.ts';
+import type { Consumer } from './subscriptions.ts';
 
 const RELEASED: Outcome = { type: 'released' };
 const FAILED: Outcome = { type: 'modified', deliveryFailed: true };
 
 /** A link on which the client receives. */
-export class OutboundLink implements Link, Sender, SubscriptionReader {
+export class OutboundLink implements Link, Sender, Consumer {
   readonly answer: Attach;
   readonly handle: number;
   readonly presettles: boolean;

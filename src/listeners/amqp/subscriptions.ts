@@ -13,7 +13,7 @@ const MAX_DURABLE = 10_000;
 const PRIVATE_NAME_BYTES = 8;
 
 /** A link that reads a subscription. */
-export interface SubscriptionReader {
+export interface Consumer {
   /** Another link has taken over the subscription. This link must close its feed at once. */
   displace(): void;
 }
@@ -27,7 +27,7 @@ interface Wanted {
 
 interface Use {
   readonly shared: boolean;
-  readonly readers: Set<SubscriptionReader>;
+  readonly consumers: Set<Consumer>;
 }
 
 /** The topic subscriptions of AMQP clients, and which links are reading each. */
@@ -37,7 +37,7 @@ export class Subscriptions {
   constructor(private readonly manager: ClientManager) {}
 
   /** @throws AmqpError or ReasonError, and then nothing has changed */
-  open({ linkName, source, topic, identity }: Wanted, reader: SubscriptionReader): Feed {
+  open({ linkName, source, topic, identity }: Wanted, consumer: Consumer): Feed {
     const { capabilities = [] } = source;
     const durable = Boolean(source.durable) || source.expiryPolicy === 'never';
     const shared = capabilities.includes('shared');
@@ -57,14 +57,14 @@ export class Subscriptions {
     const subscriber = known
       ? this.rejoin(known, request, shared)
       : this.create(name, identity, request, durable);
-    return this.feed(subscriber, source, shared, reader);
+    return this.feed(subscriber, source, shared, consumer);
   }
 
   /**
    * For an attach without a source, which is how JMS finds a durable subscription in order to end it.
    * @throws ReasonError
    */
-  resume(linkName: string, identity: Identity, reader: SubscriptionReader): Feed {
+  resume(linkName: string, identity: Identity, consumer: Consumer): Feed {
     const global = linkName.endsWith('|global');
     const own = global ? sharedName(linkName) : linkName;
     const subscriber = this.manager.consumers.subscribers.find(
@@ -82,7 +82,7 @@ export class Subscriptions {
       filter: request.selector === undefined ? undefined : filterFor(request.selector),
       capabilities: global ? ['topic', 'shared', 'global'] : ['topic'],
     };
-    return this.feed(subscriber, source, false, reader);
+    return this.feed(subscriber, source, false, consumer);
   }
 
   private create(
@@ -117,28 +117,23 @@ export class Subscriptions {
     subscribers.subscribe(known, KEY, request);
 
     // The earlier link is most likely this same client's, on a connection that died unnoticed.
-    if (!shared) for (const earlier of use?.readers ?? []) earlier.displace();
+    if (!shared) for (const earlier of use?.consumers ?? []) earlier.displace();
     if (isSame) return known;
     subscribers.delete(known);
     return this.create(known.queue.name, known.identity, request, known.queue.durable);
   }
 
-  private feed(
-    subscriber: Subscriber,
-    source: Source,
-    shared: boolean,
-    reader: SubscriptionReader,
-  ): Feed {
+  private feed(subscriber: Subscriber, source: Source, shared: boolean, consumer: Consumer): Feed {
     const { queue } = subscriber;
-    const use = this.inUse.get(subscriber) ?? { shared, readers: new Set<SubscriptionReader>() };
-    use.readers.add(reader);
+    const use = this.inUse.get(subscriber) ?? { shared, consumers: new Set<Consumer>() };
+    use.consumers.add(consumer);
     this.inUse.set(subscriber, use);
     const handle = this.manager.consumers.handles.openOwn(queue);
 
     const close = (reason: EndReason): void => {
       handle.close();
-      use.readers.delete(reader);
-      if (use.readers.size > 0) return;
+      use.consumers.delete(consumer);
+      if (use.consumers.size > 0) return;
       this.inUse.delete(subscriber);
       const isOver = reason === 'closed' || !queue.durable;
       if (isOver && !queue.deleted) this.manager.consumers.subscribers.delete(subscriber);

@@ -114,11 +114,9 @@ export class HttpServer implements Service {
       throw new HttpError(status, `this needs a user in the group ${route.needs}s`);
     }
     if (changes && route.needs === 'administrator') {
-      const fields = { user: caller.identity.user, address: request.peer.address, method };
-      this.options.host.log.info(
-        { ...fields, path: request.path },
-        'an administrator made a request',
-      );
+      const { peer, path } = request;
+      const fields = { user: caller.identity.user, address: peer.address, method, path };
+      this.options.host.log.info(fields, 'an administrator made a request');
     }
     return route.handle(request, caller);
   }

@@ -24,7 +24,8 @@ export type Remainder = TypeOf<typeof layout>;
 
 /** Returns nothing if the remainder is empty. */
 export function writeRemainder(remainder: Remainder): Buffer | undefined {
-  const anyProperty = Object.values(remainder.properties ?? {}).some((one) => one !== undefined);
+  const values = Object.values<unknown>(remainder.properties ?? {});
+  const anyProperty = values.some((value) => value !== undefined);
   const items = [
     form.write(remainder.form),
     propertiesSection.write(anyProperty ? remainder.properties : undefined),

@@ -24,11 +24,8 @@ export class AmqpSocket {
     private readonly dialled: Dialled,
     private readonly handler: FrameHandler,
   ) {
-    this.socket = new PeerSocket(dialled.socket, dialled.manager, {
-      onData: (chunk) => this.read(chunk),
-      onTraffic: (direction, bytes) => handler.onTraffic(direction, bytes),
-      onClosed: (why, ending) => handler.onClosed(why, ending),
-    });
+    const onData = (chunk: Buffer): void => this.read(chunk);
+    this.socket = new PeerSocket(dialled.socket, dialled.manager, { ...handler, onData });
     this.gather().header('sasl');
   }
 

@@ -13,12 +13,8 @@ export async function recoverSessions(context: Context): Promise<Sessions> {
   adoptUnrecorded(sessions, context);
 
   const byQueueId = new Map([...sessions].map((session) => [session.subscriber.queue.id, session]));
-  for (const { session, packetId, record } of await loadExchanges(
-    context.records.received,
-    byQueueId,
-  )) {
-    session.receipts.restore(packetId, record);
-  }
+  const received = await loadExchanges(context.records.received, byQueueId);
+  for (const { session, packetId, record } of received) session.receipts.restore(packetId, record);
   const sent = await loadExchanges(context.records.sent, byQueueId);
   sent.sort((a, b) => a.record.order - b.record.order);
   for (const { session, packetId, record } of sent) session.inFlight.restore(packetId, record);

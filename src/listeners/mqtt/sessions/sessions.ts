@@ -45,11 +45,10 @@ export class Sessions implements Iterable<Session> {
     this.checkRoom(request);
 
     // [MQTT-3.1.4-3]
+    const cause = 'the client id has connected again';
     this.byClientId
       .get(clientId)
-      ?.owner?.close(
-        new MqttError(ReasonCode.SESSION_TAKEN_OVER, 'the client id has connected again'),
-      );
+      ?.owner?.close(new MqttError(ReasonCode.SESSION_TAKEN_OVER, cause));
     if (cleanStart) this.byClientId.get(clientId)?.end();
 
     const kept = this.byClientId.get(clientId);
