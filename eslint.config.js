@@ -40,7 +40,7 @@ const LAYERS = {
     'channels',
     'monitors',
   ],
-  provision: ['host', 'store', 'recovery', 'channels', 'config'],
+  provision: ['host', 'schema', 'store', 'recovery', 'channels', 'config'],
 };
 
 const SOCKETLESS = ['message', 'selector', 'store', 'manager', 'recovery'];

@@ -41,9 +41,9 @@ for (const release of RELEASES) {
     await traffic.assertAllArrivedOnce();
   });
 
-  // Such a hub sends commands down the newest connection, and the gateway forwards them by the other.
+  // Such a hub sends commands down the newest connection, which is not the one that routes lead to.
   const echo = `commands from a hub of ${release.title} do not return by another channel`;
-  test.serial.failing(echo, async (t) => {
+  test.serial(echo, async (t) => {
     const traffic = await TwoWayTraffic.start(t, pairing(THIS_BUILD, release));
     await addSecondChannel(t, traffic);
     await traffic.send('down');

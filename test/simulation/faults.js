@@ -9,7 +9,7 @@ export class Faults {
   /** How long links have been held up in all. */
   stalledMs = 0;
   #active = false;
-  #paths = new WeakMap();
+  #routed = new WeakSet();
 
   constructor(world, dice, trace) {
     Object.assign(this, { world, dice, trace });
@@ -46,20 +46,14 @@ export class Faults {
     this.#active = false;
   }
 
-  /**
-   * Called before each write. Gives each of a broker's parallel connections a latency of its own,
-   * so that one overtakes another. HELLO keeps its place: a hub that hears a dead process's HELLO
-   * after its successor's takes the gateway for a restored one.
-   */
+  /** Gives each of a broker's parallel connections a latency of its own, so one overtakes another. */
   route(socket) {
-    if (this.#paths.has(socket)) socket.path = this.#paths.get(socket);
-    else this.#paths.set(socket, this.#pathFor(socket));
-  }
-
-  #pathFor({ from, path }) {
-    const broker = this.world.brokers.find(({ address }) => address === from);
-    if (broker.upstreams.length < 2) return path;
-    return { ...path, latencyMs: path.latencyMs + this.dice.between(0, 250) };
+    if (this.#routed.has(socket)) return;
+    this.#routed.add(socket);
+    const broker = this.world.brokers.find(({ address }) => address === socket.from);
+    if (broker.upstreams.length < 2) return;
+    const latencyMs = socket.path.latencyMs + this.dice.between(0, 250);
+    socket.path = { ...socket.path, latencyMs };
   }
 
   #note(fault, broker) {

@@ -31,6 +31,8 @@ export class Fleet {
   private readonly table: Table<GatewayRecord>;
   /** Each name's stores, the most recent last. */
   private readonly byName = new Map<string, GatewayRecord[]>();
+  /** Runs that do not follow the last one known. */
+  private readonly doubted = new WeakSet<GatewayRecord>();
   private size = 0;
 
   constructor(private readonly manager: ChannelManager) {
@@ -53,7 +55,7 @@ export class Fleet {
     return this.byName.get(name)?.some((record) => record.authenticated) ?? false;
   }
 
-  /** Records an arrival, and raises an alarm if the gateway is not as we left it. */
+  /** Records an arrival, and raises an alarm if the gateway has a new store. */
   arrived(hello: Hello, authenticated: boolean): GatewayRecord {
     const { name, epoch, run, runs } = hello;
     const records = this.byName.get(name) ?? [];
@@ -63,17 +65,23 @@ export class Fleet {
         `replaced ${name}`,
         `gateway ${name} has a new store: it was reflashed or replaced, or shares its name`,
       );
-    } else if (known !== undefined && known.run !== run && runs <= known.runs) {
-      this.manager.channels.alarms.raise(
-        `rolled-back ${name}`,
-        `gateway ${name} runs from an earlier copy of its store: it was restored or cloned`,
-      );
     }
 
     const record = { name, epoch, run, runs, authenticated, lastContact: 0 };
+    const isEarlier = known?.run === run ? this.doubted.has(known) : runs <= (known?.runs ?? -1);
+    if (isEarlier) this.doubted.add(record);
     this.file(record);
     this.touch(record);
     return record;
+  }
+
+  /** A HELLO may come late, from a run that has ended. Only a run that answers us was restored. */
+  answered(record: GatewayRecord): void {
+    if (!this.doubted.delete(record)) return;
+    this.manager.channels.alarms.raise(
+      `rolled-back ${record.name}`,
+      `gateway ${record.name} runs from an earlier copy of its store: it was restored or cloned`,
+    );
   }
 
   touch(record: GatewayRecord): void {

@@ -30,7 +30,7 @@ export interface Hub {
   /** @throws Error with the reason if there is no room for the gateway or its routes */
   admit(connection: GatewayConnection, hello: Hello, identity: Identity): Marks;
   /** The gateway is ready for messages. */
-  onReady(name: string): void;
+  onReady(connection: GatewayConnection, name: string): void;
   /** The gateway has answered a `probe`. */
   onAlive(connection: GatewayConnection): void;
   onClosed(connection: GatewayConnection, why: string): void;
@@ -142,7 +142,7 @@ export class GatewayConnection implements FrameHandler {
       { ...this.hello, marks, receipts, producer },
       {
         onReady: (transmitter) => {
-          hub.onReady(hello.name);
+          hub.onReady(this, hello.name);
           this.useTransmitter(transmitter);
         },
         onPushedBack: () => this.useTransmitter(undefined),

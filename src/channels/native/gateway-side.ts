@@ -55,7 +55,8 @@ export function dialHub(dialled: Dialled, events: ConnectionEvents): Connection 
     events.onOpen(hub.name);
 
     const marks = hubs.marksFor(queue.name);
-    const peer = { ...hub, marks, receipts, producer: { replyQueue: queue.name } };
+    const { sharedQueue } = hubs.requestFor(settings, endpoint);
+    const peer = { ...hub, marks, receipts, producer: { replyQueue: queue.name, sharedQueue } };
     return new Exchange(manager, frames, peer, {
       onReady: (transmitter) => events.onReady(transmitter.linkFor(queue)),
       onPushedBack: (why) => events.onPushedBack(why),

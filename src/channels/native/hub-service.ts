@@ -147,8 +147,10 @@ export class HubService implements Hub {
     return marks;
   }
 
-  /** A transmission queue that has been going to a namesake may be this gateway's from now on. */
-  onReady(name: string): void {
+  onReady(connection: GatewayConnection, name: string): void {
+    const session = this.sessions.get(name)?.find((one) => one.connection === connection);
+    if (session !== undefined) this.fleet.answered(session.record);
+    // A transmission queue that has been going to a namesake may be this gateway's from now on.
     for (const namesake of this.manager.channels.meetGateway(name)) this.assignDownlink(namesake);
   }
 

@@ -6,14 +6,16 @@ import {
   type Table,
 } from '../../manager/index.ts';
 import type { Endpoint } from '../endpoint.ts';
-import type { UpstreamSettings } from '../settings.ts';
+import { queueNameOf, type UpstreamSettings } from '../settings.ts';
 import { MAX_DEFERRALS } from './frames.ts';
 import { Marks, type StreamMarks } from './marks.ts';
 
-/** What a HELLO says about the downlink. */
+/** How a channel is to treat the downlink of the hub at one address. */
 interface DownlinkRequest {
   readonly routes: readonly RouteTerms[];
   readonly defersAt: string[];
+  /** The transmission queue of the earlier channel to the same hub, if there is one. */
+  readonly sharedQueue: string | undefined;
 }
 
 /**
@@ -74,7 +76,11 @@ export class Hubs {
     const shared = earlier.filter((other) => this.hubOf(other) === here);
     const hubs = new Set([...shared, ...routed].map((other) => this.hubOf(other)));
     const defersAt = [...hubs].filter((id) => !id.includes('://')).slice(0, MAX_DEFERRALS);
-    return { routes: (owner ?? channel).downlink, defersAt };
+    return {
+      routes: (owner ?? channel).downlink,
+      defersAt,
+      sharedQueue: shared.map(queueNameOf)[0],
+    };
   }
 
   /** A stream may have come by another channel before, so every channel's marks are consulted. */

@@ -13,6 +13,8 @@ export interface Producer {
    * queue. Routing uses the name to keep a message from going straight back.
    */
   readonly replyQueue?: string | undefined;
+  /** Another transmission queue that leads back to the producer. */
+  readonly sharedQueue?: string | undefined;
   /** The producer cannot retry, as with a will, so its publication goes wherever there is room. */
   readonly isGone?: boolean;
 }

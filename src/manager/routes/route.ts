@@ -56,8 +56,9 @@ export class Route {
   }
 
   private evaluate(plan: Plan, decided: Queue[]): RouteOutcome {
+    const { replyQueue, sharedQueue } = plan.producer;
     const open = this.destinations.filter((queue) => {
-      return queue.name !== plan.producer.replyQueue && !decided.includes(queue);
+      return queue.name !== replyQueue && queue.name !== sharedQueue && !decided.includes(queue);
     });
     if (open.length === 0) {
       this.reducer?.overtaken(plan);

@@ -1,8 +1,9 @@
 import test from 'ava';
 import { parseEndpoint } from '../../../src/channels/endpoint.ts';
+import { READY } from '../../../src/channels/native/frames.ts';
 import { completeDefinition } from '../../../src/manager/index.ts';
 import { route, upstreamTo, World } from '../../support/simulated-broker.js';
-import { addGateway, addHub, alarmsOf, INBOX, UPLINK } from './fixtures.js';
+import { addGateway, addHub, alarmsOf, INBOX, ScriptedPeer, UPLINK } from './fixtures.js';
 
 const DOWN = [{ name: 'down', filter: 'down/#' }];
 const EIGHT = [...'01234567'];
@@ -182,4 +183,17 @@ test('a sender to another hub does not ask it for the routes of the first', asyn
     [...other.manager.admin.routes].map(({ name }) => name),
     [INBOX],
   );
+});
+
+test('a HELLO that comes late from an ended run is not taken for a restored gateway', async (t) => {
+  const world = new World();
+  const hub = addHub(world);
+  await world.advance(50);
+  const visit = (runs) => ScriptedPeer.visit(world, 'site', { runs, run: `0${runs}`.repeat(8) });
+  await visit(2);
+  const earlier = await visit(1);
+  t.deepEqual(alarmsOf(hub), []);
+  earlier.send([READY, { marks: [] }]);
+  await world.advance(50);
+  t.deepEqual(alarmsOf(hub), ['rolled-back site']);
 });
