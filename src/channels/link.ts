@@ -16,10 +16,12 @@ export interface Batch {
 /** The peer's word that it has not taken a message. */
 export interface Refusal {
   /**
-   * `denied` may be the message's fault, as with a forbidden topic, or the connection's, as with
-   * credentials that have expired.
+   * - `invalid`: the peer will never take this message.
+   * - `denied`: the fault may be the message's, as with a forbidden topic, or the login's.
+   * - `returned`: the peer cannot deliver the message now, as when nothing routes its topic.
+   * - `busy`: the peer has no room or no time, for this topic or for any.
    */
-  readonly kind: 'permanent' | 'denied' | 'temporary';
+  readonly kind: 'invalid' | 'denied' | 'returned' | 'busy';
   readonly cause: ReasonError;
 }
 
@@ -38,14 +40,14 @@ export interface Link {
   /** Why the peer could never take this message, if it could not. */
   refusal(message: Message): ReasonError | undefined;
   /** Whether the peer is known to have stored the message, during an earlier connection. */
-  alreadyHas(claim: Claim): boolean;
+  alreadyHas?(claim: Claim): boolean;
   /** Returns the bytes that it put on the wire. Never answers before it has returned. */
   send(batch: Batch, answers: Answers): number;
   /**
    * Sends about `bytes` that mean nothing, and calls back once the peer has read them. Absent if
    * the protocol always says what is wrong with a message.
    */
-  probe?(bytes: number, onAnswered: () => void): void;
+  pad?(bytes: number, onRead: () => void): void;
 }
 
 /**

@@ -44,6 +44,14 @@ export class BoundedMap<Value> {
   }
 
   /** Does not call `onForget`. */
+  delete(key: string): void {
+    const value = this.current.get(key);
+    if (value !== undefined) this.currentWeight -= this.options.weigh?.(key, value) ?? 1;
+    this.current.delete(key);
+    this.previous.delete(key);
+  }
+
+  /** Does not call `onForget`. */
   clear(): void {
     this.current.clear();
     this.previous.clear();

@@ -4,6 +4,7 @@ import { readSecretFile } from '../../host/text-file.ts';
 import type { Credentials } from '../../security/authenticator.ts';
 import type { Endpoint } from '../endpoint.ts';
 import type { Connection, ConnectionEvents, Dialled, Ending, Link } from '../link.ts';
+import type { PolicySource, RefusalPolicy } from '../send/refusal-policy.ts';
 import { Sender } from '../send/sender.ts';
 import type { UpstreamSettings } from '../settings.ts';
 import type { EndpointState } from './endpoint-state.ts';
@@ -30,18 +31,19 @@ export class ConnectionAttempt implements ConnectionEvents {
   /** On the monotonic clock. Absent until the peer has let us in. */
   openedAt: number | undefined;
   peerName: string | undefined;
-  /** Why the peer is taking nothing, if it is not. */
-  pushedBack: string | undefined;
   /** When a message last went either way, on the monotonic clock. */
   activeAt = 0;
-  /** When one last went up. */
+  /** When a message last went up. */
   confirmedAt = 0;
   ending: Ending | undefined;
 
   private readonly dialling = new AbortController();
   private readonly timeout: Timer;
   private connection: Connection | undefined;
+  private policies: PolicySource | undefined;
   private sender: Sender | undefined;
+  /** Why a hub is taking nothing, if it is not. */
+  private pushedBack: RefusalPolicy['trouble'];
   private madeProgress = false;
   private stalled = false;
   private closed = false;
@@ -64,6 +66,11 @@ export class ConnectionAttempt implements ConnectionEvents {
 
   get hasUnconfirmed(): boolean {
     return this.sender?.hasUnconfirmed ?? false;
+  }
+
+  /** Why messages are waiting though the peer is connected. */
+  get trouble(): RefusalPolicy['trouble'] {
+    return this.pushedBack ?? this.sender?.policy?.trouble;
   }
 
   get isOutdated(): boolean {
@@ -101,9 +108,7 @@ export class ConnectionAttempt implements ConnectionEvents {
     this.sender = new Sender(manager, queue, link, {
       pacing: settings,
       ackTimeoutMs: settings.ackTimeoutMs ?? usualTimeoutMs,
-      inquiry: this.address.inquiry,
-      refusals: this.address.refusals,
-      onDeferred: (why) => (this.pushedBack = why),
+      policies: this.policies,
       lowestPriority: () => this.owner.lowestPriority(),
       onProgress: () => {
         this.noteActivity();
@@ -116,7 +121,7 @@ export class ConnectionAttempt implements ConnectionEvents {
   onPushedBack(why: string): void {
     this.timeout.cancel();
     this.sender?.stop();
-    this.pushedBack = why;
+    this.pushedBack = { why, isPaused: true };
   }
 
   onProgress(): void {
@@ -136,13 +141,12 @@ export class ConnectionAttempt implements ConnectionEvents {
     if (this.closed) return;
     this.closed = true;
     this.ending = ending;
-    this.address.inquiry.weigh(ending === 'hung-up' ? this.sender?.testimony(why) : undefined);
+    if (this.sender === undefined) this.policies?.unreachable();
     this.timeout.cancel();
     // A path can let a login through and swallow anything larger, and so outlast STABLE_MS.
     this.stalled ||= this.hasUnconfirmed && !this.madeProgress;
     this.sender?.stop();
-    const refusal = ending === 'hung-up' ? this.sender?.explainHangUp() : undefined;
-    this.owner.onClosed(this, refusal === undefined ? why : `${refusal}; then ${why}`);
+    this.owner.onClosed(this, this.sender?.policy?.closed(why, ending) ?? why);
   }
 
   private noteActivity(): void {
@@ -158,13 +162,14 @@ export class ConnectionAttempt implements ConnectionEvents {
   private async connect(): Promise<void> {
     const { manager, transport, settings, queue, downlink, hubs } = this.owner;
     const { endpoint } = this;
-    const protocol = await this.address.protocol();
+    const { dial, policies } = await this.address.protocol();
+    this.policies = policies;
     const credentials = credentialsFor(endpoint, settings);
     const socket = await transport.connect(endpoint, settings.tls, this.dialling.signal);
     try {
       this.dialling.signal.throwIfAborted();
       const dialled = { socket, endpoint, credentials, settings, queue, downlink, hubs, manager };
-      this.connection = protocol(dialled, this);
+      this.connection = dial(dialled, this);
     } catch (error) {
       socket.destroy();
       throw error;

@@ -1,18 +1,21 @@
-import type { Endpoint } from '../endpoint.ts';
-import { Inquiry } from '../foreign/refusals/inquiry.ts';
-import { RefusalRecord } from '../foreign/refusals/refusal-record.ts';
-import type { Protocol } from '../link.ts';
-import { loadProtocol } from './protocols.ts';
+import type { Endpoint, ProtocolName } from '../endpoint.ts';
+import { dialHub } from '../native/gateway-side.ts';
+import type { LoadedProtocol } from '../send/refusal-policy.ts';
 
-/** One address of an upstream, and what is remembered of it from one call to the next. */
+/** Asynchronous, so that a protocol that nothing uses need never be loaded. */
+const LOADERS: Record<ProtocolName, () => Promise<LoadedProtocol>> = {
+  native: () => Promise.resolve({ dial: dialHub }),
+  mqtt: async () => (await import('../foreign/mqtt/mqtt-protocol.ts')).mqttProtocol(),
+  amqp: async () => (await import('../foreign/amqp/amqp-protocol.ts')).amqpProtocol(),
+};
+
+/** One address of an upstream, and its protocol, which remembers it between connections. */
 export class EndpointState {
-  readonly inquiry = new Inquiry();
-  readonly refusals = new RefusalRecord();
-  private loaded: Protocol | undefined;
+  private loaded: LoadedProtocol | undefined;
 
   constructor(readonly endpoint: Endpoint) {}
 
-  async protocol(): Promise<Protocol> {
-    return (this.loaded ??= await loadProtocol(this.endpoint.protocol));
+  async protocol(): Promise<LoadedProtocol> {
+    return (this.loaded ??= await LOADERS[this.endpoint.protocol]());
   }
 }

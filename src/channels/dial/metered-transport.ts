@@ -1,7 +1,7 @@
 import type { Budget } from './budget.ts';
 import type { Transport } from './transport.ts';
 
-/** A carrier bills for it, and a socket does not show it to us. */
+/** A carrier bills for the handshake, which a socket does not show us. */
 const TLS_HANDSHAKE_BYTES = 5000;
 
 /** An error of the system's, or one for each address of a name that has several. */

@@ -30,11 +30,9 @@ export const networkTransport: Transport = {
 /** The files are read for each connection, so that renewed certificates need no restart. */
 async function connectSecurely({ host, port }: Endpoint, settings: ClientTls): Promise<Socket> {
   const tls = await import('node:tls');
-  const [ca, cert, key] = await Promise.all(
-    [settings.caFile, settings.certFile, settings.keyFile].map(async (path) => {
-      return path === undefined ? undefined : readFile(path);
-    }),
-  );
+  const paths = [settings.caFile, settings.certFile, settings.keyFile];
+  const files = paths.map(async (path) => (path === undefined ? undefined : readFile(path)));
+  const [ca, cert, key] = await Promise.all(files);
   const servername = settings.serverName ?? (isIP(host) ? undefined : host);
   return tls.connect({ host, port, ca, cert, key, servername, minVersion: 'TLSv1.2' });
 }

@@ -91,7 +91,7 @@ export class Upstream implements AttemptOwner {
       state: this.state(),
       url: (attempt?.endpoint ?? this.settings.endpoints[0])?.url,
       peer: attempt?.peerName,
-      lastError: attempt?.pushedBack ?? this.lastError,
+      lastError: attempt?.trouble?.why ?? this.lastError,
       queued: this.queue.depth,
       bytesSent: this.traffic.sent,
       bytesReceived: this.traffic.received,
@@ -117,15 +117,14 @@ export class Upstream implements AttemptOwner {
   }
 
   onOpen({ endpoint, peerName }: ConnectionAttempt): void {
-    const fields = { upstream: this.settings.name, url: endpoint.url, peer: peerName };
-    this.log.info({ ...fields, queued: this.queue.depth }, 'the upstream is connected');
+    const { name } = this.settings;
+    const fields = { url: endpoint.url, peer: peerName };
+    const queued = this.queue.depth;
+    this.log.info({ upstream: name, ...fields, queued }, 'the upstream is connected');
     this.lastError = undefined;
     const { routing, events } = this.manager.channels;
     routing.setPeer(this.queue, peerName);
-    events.channel('CHANNEL_STARTED', this.settings.name, {
-      url: endpoint.url,
-      peer: peerName,
-    });
+    events.channel('CHANNEL_STARTED', name, fields);
     this.redialDelay.opened();
     this.demand.connected();
     this.failback.watch(endpoint);
@@ -202,8 +201,7 @@ export class Upstream implements AttemptOwner {
 
   private state(): UpstreamState {
     const { attempt } = this;
-    if (attempt?.openedAt !== undefined)
-      return attempt.pushedBack === undefined ? 'running' : 'paused';
+    if (attempt?.openedAt !== undefined) return attempt.trouble?.isPaused ? 'paused' : 'running';
     if (attempt !== undefined) return this.lastError === undefined ? 'connecting' : 'retrying';
     if (this.retry !== undefined) return 'retrying';
     return this.budget?.isSpent ? 'budget-spent' : 'idle';

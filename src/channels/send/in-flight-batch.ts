@@ -11,8 +11,6 @@ export class InFlightBatch {
 
   constructor(
     claims: readonly Claim[],
-    /** How many messages were sent on this connection before the first of these. */
-    readonly firstTurn: number,
     readonly sentAt: number,
   ) {
     this.open = [...claims];

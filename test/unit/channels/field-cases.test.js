@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { MAX_HELD } from '../../../src/channels/foreign/refusals/refusal-record.ts';
+import { MAX_HELD } from '../../../src/channels/foreign/refusals/held-messages.ts';
 import { DEAD_LETTER_QUEUE } from '../../../src/manager/queue/names.ts';
 import { scratchDirectory } from '../../support/scratch.js';
 import { seededRandom } from '../../support/seed.js';

@@ -8,6 +8,10 @@ import { INBOX, UPLINK } from './fixtures.js';
 
 const STAND_INS = { mqtt: MqttStandIn, amqp: AmqpStandIn };
 
+/** For the tests of refusals. Set REFUSAL_SEEDS to run more. */
+const length = Number(process.env.REFUSAL_SEEDS ?? 100);
+export const SEEDS = Array.from({ length }, (_, index) => index + 1);
+
 // Simulated time does not wait for a module to be read from the disk.
 await import('../../../src/channels/foreign/mqtt/mqtt-protocol.ts');
 await import('../../../src/channels/foreign/amqp/amqp-protocol.ts');

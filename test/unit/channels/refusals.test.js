@@ -1,8 +1,7 @@
 import test from 'ava';
 import { seededRandom } from '../../support/seed.js';
-import { bodyOf, distinct, forwardingTo } from './foreign-fixtures.js';
+import { bodyOf, distinct, forwardingTo, SEEDS } from './foreign-fixtures.js';
 
-const SEEDS = Array.from({ length: 100 }, (_, index) => index + 1);
 const VERDICTS = { good: 0, denied: 0x87, invalid: 0x99, fatal: 'hang-up' };
 const KINDS = ['good', 'good', 'good', 'denied', 'denied', 'invalid', 'fatal'];
 

@@ -35,9 +35,8 @@ export function nodeFor(
   const address = target.replace(PLACEHOLDER, (_, name: string) => {
     if (name === 'name') return manager.name;
     if (name === 'topic') return topic;
-    return name === 'dotted'
-      ? topic.replaceAll('/', '.')
-      : (topic.split('/')[Number(name) - 1] ?? '');
+    if (name === 'dotted') return topic.replaceAll('/', '.');
+    return topic.split('/')[Number(name) - 1] ?? '';
   });
   return { address, type: targetType ?? (target.includes('{topic}') ? 'topic' : 'queue') };
 }

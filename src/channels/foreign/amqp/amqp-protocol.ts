@@ -1,5 +1,8 @@
-import type { Protocol } from '../../link.ts';
+import type { LoadedProtocol } from '../../send/refusal-policy.ts';
+import { withCanaries } from '../refusals/canary-policy.ts';
 import { AmqpConnection } from './amqp-connection.ts';
 
 /** AMQP 1.0, as a client. */
-export const dialAmqp: Protocol = (dialled, events) => new AmqpConnection(dialled, events);
+export function amqpProtocol(): LoadedProtocol {
+  return withCanaries((dialled, events) => new AmqpConnection(dialled, events));
+}

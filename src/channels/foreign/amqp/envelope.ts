@@ -28,7 +28,7 @@ export function encodeFor(address: string, queued: Message, dialled: Dialled): B
     userId: undefined,
   });
 
-  // QoS 1 makes it durable. We are about to delete the only other copy.
+  // QoS 1 makes the message durable. We are about to delete the only other copy.
   const departure = { now: manager.timeline.now(), managerName: '' };
   const sections = toSections({ ...message, qos: 1, headers }, departure);
   sections.properties = { ...sections.properties, to: address };

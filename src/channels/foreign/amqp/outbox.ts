@@ -86,7 +86,7 @@ export class Outbox {
       this.waiting.shift();
       const cause = tooBig(payload.length, link.maxMessageBytes);
       if (cause !== undefined) {
-        answer({ kind: 'permanent', cause });
+        answer({ kind: 'invalid', cause });
         continue;
       }
 

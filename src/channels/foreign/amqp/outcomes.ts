@@ -9,8 +9,9 @@ const MAX_QUOTED_CHARACTERS = 300;
 
 type Meaning = readonly [Refusal['kind'], Reason];
 
-const BUSY: Meaning = ['temporary', 'RESOURCE_PROBLEM'];
-const INVALID: Meaning = ['permanent', 'PUBLICATION_FAILURE'];
+const BUSY: Meaning = ['busy', 'RESOURCE_PROBLEM'];
+const RETURNED: Meaning = ['returned', 'RESOURCE_PROBLEM'];
+const INVALID: Meaning = ['invalid', 'PUBLICATION_FAILURE'];
 const UNEXPLAINED: Meaning = ['denied', 'PUBLICATION_FAILURE'];
 
 const MEANINGS = new Map<string | undefined, Meaning>([
@@ -24,7 +25,10 @@ const MEANINGS = new Map<string | undefined, Meaning>([
   [Condition.DECODE_ERROR, INVALID],
   [Condition.INVALID_FIELD, INVALID],
   [Condition.NOT_IMPLEMENTED, INVALID],
-  [Condition.MESSAGE_SIZE_EXCEEDED, ['permanent', 'MSG_TOO_BIG_FOR_CHANNEL']],
+  [Condition.MESSAGE_SIZE_EXCEEDED, ['invalid', 'MSG_TOO_BIG_FOR_CHANNEL']],
+  [Condition.NOT_ALLOWED, UNEXPLAINED],
+  [Condition.PRECONDITION_FAILED, UNEXPLAINED],
+  [Condition.RESOURCE_DELETED, UNEXPLAINED],
   [Condition.UNAUTHORIZED_ACCESS, ['denied', 'NOT_AUTHORIZED']],
   [Condition.NOT_FOUND, ['denied', 'UNKNOWN_OBJECT_NAME']],
 ]);
@@ -32,35 +36,38 @@ const MEANINGS = new Map<string | undefined, Meaning>([
 export function describeFault(fault: Fault | undefined): string {
   if (fault === undefined) return 'it gave no reason';
   const { condition, description } = fault;
-  return (description ? `${condition} (${description})` : condition).slice(
-    0,
-    MAX_QUOTED_CHARACTERS,
-  );
+  const text = description ? `${condition} (${description})` : condition;
+  return text.slice(0, MAX_QUOTED_CHARACTERS);
 }
 
 function refusal([kind, reason]: Meaning, text: string): Refusal {
   return { kind, cause: new ReasonError(reason, text) };
 }
 
-/** RabbitMQ rejects without a reason when a queue is full, or has no leader. */
+/**
+ * An unknown condition may be a vendor's word for throttling. RabbitMQ rejects without a reason
+ * when a queue is full, or has no leader.
+ */
 export function refusalIn(outcome: Outcome | undefined, isRabbitMq: boolean): Refusal | undefined {
   if (outcome?.type === 'accepted') return undefined;
   if (outcome?.type === 'rejected') {
-    const meaning = MEANINGS.get(outcome.error?.condition) ?? (isRabbitMq ? BUSY : UNEXPLAINED);
-    return refusal(meaning, `the upstream rejected a message: ${describeFault(outcome.error)}`);
+    const { error } = outcome;
+    const known = MEANINGS.get(error?.condition) ?? (error === undefined ? UNEXPLAINED : BUSY);
+    const meaning = isRabbitMq && known === UNEXPLAINED ? BUSY : known;
+    return refusal(meaning, `the upstream rejected a message: ${describeFault(error)}`);
   }
   const isFinal = outcome?.type === 'modified' && outcome.undeliverableHere;
-  return refusal(isFinal ? UNEXPLAINED : BUSY, 'the upstream gave a message back');
+  return refusal(isFinal ? UNEXPLAINED : RETURNED, 'the upstream gave a message back');
 }
 
 /** A bad address may be the fault of the settings, so it is never final by itself. */
 export function refusalOfLink(address: string, fault: Fault | undefined): Refusal {
   const [kind, reason] = MEANINGS.get(fault?.condition) ?? UNEXPLAINED;
   const text = `the upstream refused a link to ${address}: ${describeFault(fault)}`;
-  return refusal([kind === 'temporary' ? kind : 'denied', reason], text);
+  return refusal([kind === 'busy' ? kind : 'denied', reason], text);
 }
 
-/** An internal error is left to the inquiry, as one message can be what sets it off. */
+/** An internal error is left to the poison detector, as one message can be what sets it off. */
 export function endingOf(fault: Fault | undefined): Ending | undefined {
   const condition = fault?.condition;
   const isBlameless = MEANINGS.get(condition) === BUSY && condition !== Condition.INTERNAL_ERROR;

@@ -48,16 +48,10 @@ export class Transmitter implements Link {
       return new ReasonError('TOPIC_STRING_ERROR', 'its topic would be read as an address');
     }
     if (Buffer.byteLength(address) > this.peer.maxFrameBytes - ATTACH_OVERHEAD_BYTES) {
-      return new ReasonError(
-        'TOPIC_STRING_ERROR',
-        "its address is too long for the upstream's frames",
-      );
+      const text = "its address is too long for the upstream's frames";
+      return new ReasonError('TOPIC_STRING_ERROR', text);
     }
     return breach(message, this.dialled);
-  }
-
-  alreadyHas(): boolean {
-    return false;
   }
 
   send({ messages }: Batch, answers: Answers): number {
@@ -72,7 +66,7 @@ export class Transmitter implements Link {
     return bytes;
   }
 
-  probe(bytes: number, onAnswered: () => void): void {
+  pad(bytes: number, onAnswered: () => void): void {
     for (let sent = 0; sent < bytes; sent += EMPTY_FRAME_BYTES) this.session.frames.send();
     this.peer.roundTrip(onAnswered);
   }

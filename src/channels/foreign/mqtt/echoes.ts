@@ -14,7 +14,7 @@ interface Publication {
 
 /**
  * MQTT 3.1.1 sends a client its own publications, with nothing to know them by but their topic and
- * body. Each one sent cancels one that comes back. When in doubt, a message is let in.
+ * body. Each publication that we send cancels one copy that comes back. When in doubt, a message is let in.
  */
 export class Echoes {
   /** For each topic and body: when each message with them was sent, by its id. */

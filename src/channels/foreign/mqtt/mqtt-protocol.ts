@@ -1,13 +1,14 @@
 import { throttled } from '../../../host/log.ts';
-import type { Protocol } from '../../link.ts';
+import type { LoadedProtocol } from '../../send/refusal-policy.ts';
+import { withCanaries } from '../refusals/canary-policy.ts';
 import { Echoes } from './echoes.ts';
 import { type Memory, MqttConnection } from './mqtt-connection.ts';
 import { VersionChoice } from './version-choice.ts';
 
 /** MQTT 5 or 3.1.1, as a client. */
-export function mqttProtocol(): Protocol {
+export function mqttProtocol(): LoadedProtocol {
   let memory: Memory | undefined;
-  return (dialled, events) => {
+  return withCanaries((dialled, events) => {
     const { clock, log } = dialled.manager.host;
     memory ??= {
       choice: new VersionChoice(dialled.settings.mqtt.version),
@@ -15,5 +16,5 @@ export function mqttProtocol(): Protocol {
       log: throttled(log, clock),
     };
     return new MqttConnection(dialled, events, memory);
-  };
+  });
 }

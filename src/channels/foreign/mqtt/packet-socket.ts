@@ -6,7 +6,7 @@ import { PeerSocket } from '../peer-socket.ts';
 
 /** What a packet may hold besides a body of the largest size. */
 const PACKET_MARGIN_BYTES = 64 * 1024;
-/** Well above the number of batches in flight, each of which may end in one. */
+/** Well above the number of batches in flight, each of which may end in a ping. */
 const MAX_UNANSWERED_PINGS = 1000;
 
 interface PacketHandler extends Pick<ConnectionEvents, 'onTraffic' | 'onClosed'> {
@@ -20,7 +20,7 @@ export class PacketSocket {
 
   private readonly reader: PacketReader;
   private readonly writer: PacketWriter;
-  /** For each PINGREQ unanswered, in order. */
+  /** A callback for each unanswered PINGREQ, in order. */
   private readonly pings: (() => void)[] = [];
 
   constructor(
@@ -39,7 +39,7 @@ export class PacketSocket {
     });
   }
 
-  /** All that is sent in one turn goes in one write. Returns the packet's size. */
+  /** All that is sent in one tick goes in one write. Returns the packet's size. */
   send(packet: Packet): number {
     const before = this.writer.length;
     if (before === 0) this.dialled.manager.host.clock.after(0, () => this.flush());

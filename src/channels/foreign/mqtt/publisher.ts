@@ -15,11 +15,11 @@ import { withProvenance } from '../provenance.ts';
 import type { PacketSocket } from './packet-socket.ts';
 import { refusalIn } from './reasons.ts';
 
-/** Ids above this are for subscribing and probing. */
+/** Ids above this are for subscribing and padding. */
 export const LAST_PUBLISH_ID = 60_000;
-const FIRST_PROBE_ID = 65_000;
+const FIRST_PADDING_ID = 65_000;
 /** Short enough for the strictest broker. Nothing is ever subscribed to it. */
-const PROBE_FILTER = 'holdfast-probe/'.padEnd(200, '-');
+const PADDING_FILTER = 'holdfast-probe/'.padEnd(200, '-');
 /** More than the id, the longest path and the framing can add to a message. */
 const OVERHEAD_BYTES = 1024;
 
@@ -38,7 +38,7 @@ export class Publisher implements Link {
 
   private readonly unacknowledged = new Map<number, Unacknowledged>();
   private lastId = 0;
-  /** The largest batch with QoS 0 in it since the last was known to have arrived. */
+  /** The size of the largest batch with QoS 0 in it that the peer may not yet have read. */
   private unreadBytes = 0;
 
   constructor(
@@ -68,10 +68,6 @@ export class Publisher implements Link {
     return tooBig(publishSize(this.packetFor(message, 1), this.packets.version), limit);
   }
 
-  alreadyHas(): boolean {
-    return false;
-  }
-
   send({ messages }: Batch, answers: Answers): number {
     const atQos0: number[] = [];
     let total = 0;
@@ -95,9 +91,9 @@ export class Publisher implements Link {
     return total;
   }
 
-  probe(bytes: number, onAnswered: () => void): void {
-    for (let sent = 0, id = FIRST_PROBE_ID; sent < bytes; id += 1) {
-      const filters = [PROBE_FILTER];
+  pad(bytes: number, onAnswered: () => void): void {
+    for (let sent = 0, id = FIRST_PADDING_ID; sent < bytes; id += 1) {
+      const filters = [PADDING_FILTER];
       sent += this.packets.send({ type: 'unsubscribe', id, filters, properties: NO_PROPERTIES });
     }
     this.packets.ping(onAnswered);
@@ -114,12 +110,10 @@ export class Publisher implements Link {
     const { manager, settings } = this.dialled;
     const { maximumQoS, retainAvailable = true } = this.terms;
     const isQos0 = maximumQoS === 0 || (message.qos === 0 && settings.mqtt.keepQos0);
+    const { epoch } = manager.channels.identity;
     const properties =
       this.packets.version === 5
-        ? toProperties(
-            withProvenance(message, manager.channels.identity.epoch),
-            manager.timeline.now(),
-          )
+        ? toProperties(withProvenance(message, epoch), manager.timeline.now())
         : NO_PROPERTIES;
     return {
       type: 'publish',

@@ -7,11 +7,11 @@ import type { Ending, Refusal } from '../../link.ts';
 
 const MAX_QUOTED_CHARACTERS = 200;
 
-/** Any other failure is taken to be temporary. */
+/** Any other failure is taken to mean that the upstream is busy. */
 const REFUSALS = new Map<ReasonCode, [Refusal['kind'], Reason]>([
-  [ReasonCode.TOPIC_NAME_INVALID, ['permanent', 'TOPIC_STRING_ERROR']],
-  [ReasonCode.PAYLOAD_FORMAT_INVALID, ['permanent', 'PUBLICATION_FAILURE']],
-  [ReasonCode.PACKET_TOO_LARGE, ['permanent', 'MSG_TOO_BIG_FOR_CHANNEL']],
+  [ReasonCode.TOPIC_NAME_INVALID, ['invalid', 'TOPIC_STRING_ERROR']],
+  [ReasonCode.PAYLOAD_FORMAT_INVALID, ['invalid', 'PUBLICATION_FAILURE']],
+  [ReasonCode.PACKET_TOO_LARGE, ['invalid', 'MSG_TOO_BIG_FOR_CHANNEL']],
   [ReasonCode.NOT_AUTHORIZED, ['denied', 'NOT_AUTHORIZED']],
 ]);
 
@@ -39,7 +39,7 @@ export function describeReason(code: ReasonCode, { reasonString }: Properties): 
 
 export function refusalIn({ reasonCode, properties }: Acknowledgement): Refusal | undefined {
   if (!isFailure(reasonCode)) return undefined;
-  const [kind, reason] = REFUSALS.get(reasonCode) ?? ['temporary', 'RESOURCE_PROBLEM'];
+  const [kind, reason] = REFUSALS.get(reasonCode) ?? ['busy', 'RESOURCE_PROBLEM'];
   const text = `the upstream refused a message: ${describeReason(reasonCode, properties)}`;
   return { kind, cause: new ReasonError(reason, text) };
 }
