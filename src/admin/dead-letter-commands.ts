@@ -1,7 +1,9 @@
 import * as v from 'valibot';
-import type { AdminManager, DeadLetterListing, RetryResult } from '../manager/index.ts';
+import type { AdminManager } from '../manager/index.ts';
 import type { Reply } from './control-socket.ts';
+import { DeadLetters } from './dead-letters.ts';
 import { formatBytes, formatCount, textTable } from './text-table.ts';
+import type { DeadLetterList, RetryOutcome } from './web/api-types.ts';
 
 const DEFAULT_LISTED = 100;
 const MAX_LISTED = 10_000;
@@ -38,23 +40,24 @@ export async function runDeadLetterCommand(
   request: unknown,
 ): Promise<Reply> {
   const { action, limit, ...choice } = v.parse(requestSchema, request);
+  const letters = new DeadLetters(manager);
   switch (action) {
     case 'list': {
-      const listing = await manager.admin.deadLetters.list(choice, limit);
+      const listing = await letters.list(choice, limit);
       return { ok: true, text: listingText(listing), data: listing };
     }
     case 'retry': {
-      const result = await manager.admin.deadLetters.retry(choice);
+      const result = await letters.retry(choice);
       return { ok: true, text: retryText(result), data: result };
     }
     case 'discard': {
-      const discarded = await manager.admin.deadLetters.discard(choice);
+      const discarded = await letters.discard(choice);
       return { ok: true, text: `Discarded ${formatCount(discarded)}.`, data: { discarded } };
     }
   }
 }
 
-function listingText({ queue, depth, letters, more }: DeadLetterListing): string {
+function listingText({ queue, depth, letters, more }: DeadLetterList): string {
   const rows = letters.map(({ id, reason = '', destination, bytes, detail = '' }) => {
     return [id, reason, destination, formatBytes(bytes), detail];
   });
@@ -65,7 +68,7 @@ function listingText({ queue, depth, letters, more }: DeadLetterListing): string
   ].join('\n');
 }
 
-function retryText({ retried, failed, reasons, failures }: RetryResult): string {
+function retryText({ retried, failed, reasons, failures }: RetryOutcome): string {
   if (failed === 0) return `Retried ${formatCount(retried)}.`;
   const why = Object.entries(reasons).map(([reason, count]) => `${formatCount(count)} ${reason}`);
   const rows = failures.map(({ id, destination, detail }) => [id, destination, detail]);

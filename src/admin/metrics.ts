@@ -36,7 +36,7 @@ export async function renderMetrics(broker: Administered): Promise<{ text: strin
   if (status.state === 'running') {
     const { diskIsFull, admin } = broker.manager();
     add('disk_full', 'Whether messages are refused for want of disk.', Number(diskIsFull));
-    add('dead_letters', 'Messages on the dead-letter queue.', admin.deadLetters.queue.depth);
+    add('dead_letters', 'Messages on the dead-letter queue.', admin.dispatcher.deadLetters.depth);
     for (const addPart of [addAccounts, addQueues, addUpstreams, addFleet]) addPart(add, status);
   }
   return { text: await registry.metrics(), type: registry.contentType };

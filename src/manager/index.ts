@@ -32,7 +32,6 @@ export { type RouteRule, type RouteTerms, routeTermsSchema } from './routes/rule
 
 // Objects and administration.
 export type { MessageCounts, StoreStatus } from './access/administration.ts';
-export { type DeadLetterListing, fitsPattern, type RetryResult } from './access/dead-letters.ts';
 export type { Sample } from './accounts/tap-traffic.ts';
 export { builtInDefinitions, DEFAULT_QUEUES } from './objects/built-in.ts';
 export { AttributeError, completeDefinition, OBJECT_SCHEMAS } from './objects/definitions.ts';

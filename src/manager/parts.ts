@@ -49,3 +49,9 @@ export class Parts extends CoreParts {
     this.objects = new Objects(this);
   }
 }
+
+/** The members of one part that a view of the manager lets through. */
+export type Some<Name extends keyof Parts, Member extends keyof Parts[Name]> = Pick<
+  Parts[Name],
+  Member
+>;

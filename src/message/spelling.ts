@@ -20,3 +20,8 @@ export function nearest(
   });
   return scored.filter(({ score }) => score >= atLeast).sort((a, b) => b.score - a.score)[0]?.word;
 }
+
+/** Whether `name` equals `pattern`. A final `*` in the pattern matches any ending. */
+export function fitsPattern(pattern: string, name: string): boolean {
+  return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
+}

@@ -1,6 +1,6 @@
-import { fitsPattern } from '../manager/index.ts';
 import type { Headers, QueueAddress } from '../message/headers.ts';
 import type { Message } from '../message/message.ts';
+import { fitsPattern } from '../message/spelling.ts';
 import { matchFilter } from '../message/topic.ts';
 
 /** A dead letter must match every field given. A name may end in `*`. */

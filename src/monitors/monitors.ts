@@ -51,15 +51,15 @@ export class Monitors {
 
   private async reviewHandler(): Promise<void> {
     const { manager, handler } = this;
-    const { deadLetters } = manager.admin;
+    const { deadLetters } = manager.admin.dispatcher;
     const rules = this.closed ? [] : this.rules;
     const isCurrent = isDeepStrictEqual(handler?.rules, rules);
-    if (isCurrent && handler?.queue === deadLetters.queue) return;
+    if (isCurrent && handler?.queue === deadLetters) return;
     handler?.close();
     this.handler = undefined;
     if (rules.length === 0) return;
     const loaded = await import('./dead-letter-handler.ts');
-    this.handler = new loaded.DeadLetterHandler(manager, deadLetters.queue, rules);
+    this.handler = new loaded.DeadLetterHandler(manager, deadLetters, rules);
   }
 
   private async reviewTriggerMonitor(): Promise<void> {

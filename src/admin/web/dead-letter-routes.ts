@@ -2,11 +2,11 @@ import * as v from 'valibot';
 import { checked, digits, jsonBody } from '../../listeners/http/input.ts';
 import type { Route } from '../../listeners/http/route.ts';
 import { reasonCodeOf } from '../../message/reason.ts';
+import { text } from '../../schema/fields.ts';
+import { DeadLetters } from '../dead-letters.ts';
 import { apiRoute, topicFilter } from './api-route.ts';
 import type { WebContext } from './context.ts';
 import { requireQueueRights } from './roles.ts';
-
-const text = v.string('must be text');
 
 const choice = {
   id: v.optional(v.pipe(text, v.regex(/^[\da-f]{48}$/i, 'must be 48 hex digits'))),
@@ -31,16 +31,16 @@ export function deadLetterRoutes(broker: WebContext): Route[] {
     apiRoute('GET /api/v1/dead-letters', 'viewer', (call, caller) => {
       const { limit, ...chosen } = checked(listSchema, call.query);
       const manager = broker.manager();
-      requireQueueRights(broker, caller, manager.admin.deadLetters.queue.name);
-      return manager.admin.deadLetters.list(chosen, limit);
+      requireQueueRights(broker, caller, manager.admin.dispatcher.deadLetters.name);
+      return new DeadLetters(manager).list(chosen, limit);
     }),
     apiRoute('POST /api/v1/dead-letters/retry', 'administrator', async (call) => {
       const chosen = await jsonBody(call, actionSchema);
-      return broker.manager().admin.deadLetters.retry(chosen);
+      return new DeadLetters(broker.manager()).retry(chosen);
     }),
     apiRoute('POST /api/v1/dead-letters/discard', 'administrator', async (call) => {
       const chosen = await jsonBody(call, actionSchema);
-      return { discarded: await broker.manager().admin.deadLetters.discard(chosen) };
+      return { discarded: await new DeadLetters(broker.manager()).discard(chosen) };
     }),
     apiRoute('POST /api/v1/unrouted/replay', 'administrator', async (call) => {
       const { filter } = await jsonBody(call, replaySchema);

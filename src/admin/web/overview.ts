@@ -45,7 +45,7 @@ export function overviewOf(broker: WebContext): Overview {
       known: status.gateways.length,
       connected: status.gateways.filter((gateway) => gateway.connections > 0).length,
     },
-    deadLetters: manager.admin.deadLetters.queue.depth,
+    deadLetters: manager.admin.dispatcher.deadLetters.depth,
     unrouted: manager.directory.queue(UNROUTED_QUEUE)?.depth ?? 0,
     alarms: [...status.alarms],
   };

@@ -1,20 +1,9 @@
-import type { Alarms } from '../accounts/alarms.ts';
 import type { Totals } from '../accounts/ledger.ts';
-import type { Tap } from '../accounts/tap.ts';
-import type { OpenHandles } from '../getting/open-handles.ts';
-import type { Objects } from '../objects/objects.ts';
-import type { Registry } from '../objects/registry.ts';
-import type { Parts } from '../parts.ts';
-import type { Arrivals } from '../putting/arrivals.ts';
-import type { Dispatcher } from '../putting/dispatcher.ts';
+import type { Parts, Some } from '../parts.ts';
 import { COMMAND_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
-import type { Triggers } from '../reactions/triggers.ts';
 import type { Route } from '../routes/route.ts';
 import type { BacklogLimits } from '../settings.ts';
-import type { Retained } from '../topics/retained.ts';
-import type { RetainedDelivery } from '../topics/retained-delivery.ts';
-import { DeadLetters } from './dead-letters.ts';
 
 export interface StoreStatus {
   readonly epoch: string;
@@ -32,19 +21,18 @@ export type MessageCounts = Readonly<Omit<Totals, 'temporary'> & { queued: numbe
 
 /** The manager's view for operators' commands, and for services that act on their behalf. */
 export class Administration {
-  readonly objects: Pick<Objects, 'list' | 'find' | 'define' | 'delete' | 'setAttributes'>;
-  readonly definitions: Pick<Registry, 'list' | 'find' | 'sourceOf' | 'isBuiltIn' | 'onChange'>;
+  readonly objects: Some<'objects', 'list' | 'find' | 'define' | 'delete' | 'setAttributes'>;
+  readonly definitions: Some<'registry', 'list' | 'find' | 'sourceOf' | 'isBuiltIn' | 'onChange'>;
   readonly queues: Iterable<Queue>;
   readonly routes: Iterable<Route>;
-  readonly retained: Pick<Retained, 'matching' | 'clear'>;
-  readonly systemTopics: Pick<RetainedDelivery, 'announce'>;
-  readonly alarms: Pick<Alarms, 'list' | 'clear'>;
-  readonly tap: Pick<Tap, 'watch'>;
-  readonly deadLetters: DeadLetters;
-  readonly unrouted: Pick<Arrivals, 'replay'>;
-  readonly dispatcher: Pick<Dispatcher, 'send' | 'prepareRetry' | 'prepareMove'>;
-  readonly triggers: Pick<Triggers, 'consumersLeft'>;
-  readonly handles: Pick<OpenHandles, 'wakeAll'>;
+  readonly retained: Some<'retained', 'matching' | 'clear'>;
+  readonly systemTopics: Some<'retainedDelivery', 'announce'>;
+  readonly alarms: Some<'alarms', 'list' | 'clear'>;
+  readonly tap: Some<'tap', 'watch'>;
+  readonly unrouted: Some<'arrivals', 'replay'>;
+  readonly dispatcher: Some<'dispatcher', 'send' | 'prepareRetry' | 'prepareMove' | 'deadLetters'>;
+  readonly triggers: Some<'triggers', 'consumersLeft'>;
+  readonly handles: Some<'handles', 'wakeAll'>;
 
   constructor(private readonly parts: Parts) {
     this.objects = parts.objects;
@@ -55,7 +43,6 @@ export class Administration {
     this.systemTopics = parts.retainedDelivery;
     this.alarms = parts.alarms;
     this.tap = parts.tap;
-    this.deadLetters = new DeadLetters(parts);
     this.unrouted = parts.arrivals;
     this.dispatcher = parts.dispatcher;
     this.triggers = parts.triggers;

@@ -1,25 +1,20 @@
 import type { Identity } from '../../security/policy.ts';
-import type { Store } from '../../store/store.ts';
-import type { Alarms } from '../accounts/alarms.ts';
 import { type DefinitionOf, dials, isTransmissionQueue } from '../objects/definitions.ts';
-import type { Resolver } from '../objects/resolver.ts';
-import type { Parts } from '../parts.ts';
-import type { Arrivals } from '../putting/arrivals.ts';
+import type { Parts, Some } from '../parts.ts';
 import { gatewayQueueName } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
-import type { Events } from '../reactions/events.ts';
 import { InboundRoutes } from '../routes/inbound-routes.ts';
 import type { RouteTerms } from '../routes/rule.ts';
 
 /** What links to other brokers need: transmission queues to empty, and a way in for messages. */
 export class Channels {
   /** Tells this store, and this run of it, from every other. */
-  readonly identity: Pick<Store, 'epoch' | 'run' | 'runs'>;
-  readonly arrivals: Pick<Arrivals, 'accept' | 'deadLetter'>;
+  readonly identity: Some<'store', 'epoch' | 'run' | 'runs'>;
+  readonly arrivals: Some<'arrivals', 'accept' | 'deadLetter'>;
   /** Which transmission queue leads to which queue manager. */
-  readonly routing: Pick<Resolver, 'setPeer' | 'firstUpstream'>;
-  readonly alarms: Pick<Alarms, 'raise'>;
-  readonly events: Pick<Events, 'channel'>;
+  readonly routing: Some<'resolver', 'setPeer' | 'firstUpstream'>;
+  readonly alarms: Some<'alarms', 'raise'>;
+  readonly events: Some<'events', 'channel'>;
 
   constructor(private readonly parts: Parts) {
     this.identity = parts.store;

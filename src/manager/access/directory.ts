@@ -1,13 +1,12 @@
 import type { QueueAddress } from '../../message/headers.ts';
 import type { Identity } from '../../security/policy.ts';
 import type { DefinitionOf } from '../objects/definitions.ts';
-import type { TopicObjects } from '../objects/topic-objects.ts';
-import type { Parts } from '../parts.ts';
+import type { Parts, Some } from '../parts.ts';
 import type { Queue } from '../queue/queue.ts';
 
 /** Looks up queues, topics and attributes. It is read-only, so every view of the manager has it. */
 export class Directory {
-  readonly topics: Pick<TopicObjects, 'attribute' | 'fullTopic'>;
+  readonly topics: Some<'topics', 'attribute' | 'fullTopic'>;
 
   constructor(private readonly parts: Parts) {
     this.topics = parts.topics;

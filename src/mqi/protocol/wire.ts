@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
-import { type Clock, repeat, type Timer } from '../../host/clock.ts';
+import type { Clock } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
+import { HeartbeatCheck } from '../../host/heartbeat-check.ts';
 import { FrameDecoder, HEARTBEAT } from './framing.ts';
 
 const SILENT_BEATS = 3;
@@ -18,8 +19,7 @@ interface WireEvents {
 /** Either end of a connection: sends and receives frames, and detects a dead peer. */
 export class Wire {
   readonly decoder: FrameDecoder;
-  private heartbeat: Timer | undefined;
-  private silentBeats = 0;
+  private readonly heartbeat: HeartbeatCheck;
   private ended = false;
   private queuedWrites = 0;
   private readonly drainWaiters: (() => void)[] = [];
@@ -34,12 +34,17 @@ export class Wire {
     private readonly events: WireEvents,
   ) {
     this.decoder = new FrameDecoder(maxFrameBytes);
+    this.heartbeat = new HeartbeatCheck(clock, this);
     socket.on('data', (chunk: Buffer) => this.receive(chunk));
     socket.on('drain', () => this.wakeWriters());
     socket.on('error', (error) => this.lose(describeError(error)));
     socket.on('end', () => this.lose('the other end closed the connection'));
     socket.on('close', () => this.lose('the connection was closed'));
     socket.resume();
+  }
+
+  get paused(): boolean {
+    return this.socket.isPaused();
   }
 
   get unsentBytes(): number {
@@ -71,15 +76,14 @@ export class Wire {
     this.socket.resume();
   }
 
-  /** Beats are counted, not timed, so a stall at this end is not blamed on the other. */
-  keepAlive(intervalMs: number): void {
-    if (this.ended) return;
-    this.heartbeat = repeat(this.clock, intervalMs, () => {
-      // A heartbeat behind unsent frames would tell the peer nothing, and would only pile up.
-      if (this.queuedWrites === 0) this.send(HEARTBEAT);
-      if (this.socket.isPaused() || ++this.silentBeats <= SILENT_BEATS) return;
-      this.lose(`nothing came from the other end for ${SILENT_BEATS * intervalMs} ms`);
-    });
+  keepAlive(everyMs: number): void {
+    // A heartbeat behind unsent frames would tell the peer nothing, and would only pile up.
+    const onCheck = (): void => (this.queuedWrites === 0 ? this.send(HEARTBEAT) : undefined);
+    if (!this.ended) this.heartbeat.start(SILENT_BEATS * everyMs, { everyMs, onCheck });
+  }
+
+  timedOut(limitMs: number): void {
+    this.lose(`nothing came from the other end for ${limitMs} ms`);
   }
 
   /** Closes the connection once the queued frames have been sent. */
@@ -94,7 +98,7 @@ export class Wire {
   }
 
   private receive(chunk: Buffer): void {
-    this.silentBeats = 0;
+    this.heartbeat.heard();
     try {
       for (const frame of this.decoder.read(chunk)) {
         if (this.ended) return;
@@ -114,7 +118,7 @@ export class Wire {
 
   private stop(): void {
     this.ended = true;
-    this.heartbeat?.cancel();
+    this.heartbeat.stop();
     this.wakeWriters();
   }
 

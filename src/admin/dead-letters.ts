@@ -1,85 +1,42 @@
-import { type Message, messageId } from '../../message/message.ts';
-import { ReasonError, reasonName } from '../../message/reason.ts';
-import { increase } from '../accounts/ledger.ts';
-import type { Parts } from '../parts.ts';
-import type { Queue } from '../queue/queue.ts';
-import type { Cursor } from '../queue/reading/cursor.ts';
+import { type AdminManager, type Cursor, increase } from '../manager/index.ts';
+import { type Message, messageId } from '../message/message.ts';
+import { ReasonError, reasonName } from '../message/reason.ts';
+import { fitsPattern } from '../message/spelling.ts';
+import type {
+  DeadLetterChoice as Written,
+  DeadLetterList,
+  DeadLetterView,
+  RetryOutcome,
+} from './web/api-types.ts';
 
 const PREVIEW_BYTES = 100;
 const LONGEST_TEXT = 256;
 const MAX_FAILURES_LISTED = 20;
 
 /** Selects the dead letters that match every field given. An empty choice selects them all. */
-interface DeadLetterChoice {
-  /** The message id, in hex. */
-  readonly id?: string | undefined;
-  readonly reason?: number | undefined;
-  /** A queue, `QUEUE@MANAGER` or a topic. A `*` at the end stands for the rest. */
-  readonly destination?: string | undefined;
-}
-
-/** A summary with long texts cut short. A message without a dead-letter header has no reason. */
-interface DeadLetter {
-  readonly id: string;
-  readonly reason: string | undefined;
-  readonly code: number | undefined;
-  readonly detail: string | undefined;
-  readonly destination: string;
-  readonly topic: string | undefined;
-  /** When it was dead-lettered, by the wall clock. */
-  readonly time: number | undefined;
-  readonly putBy: string | undefined;
-  readonly bytes: number;
-  readonly preview: string;
-}
-
-export interface DeadLetterListing {
-  readonly queue: string;
-  readonly depth: number;
-  readonly letters: DeadLetter[];
-  /** Whether more dead letters match than are listed. */
-  readonly more: boolean;
-}
-
-export interface RetryResult {
-  readonly retried: number;
-  readonly failed: number;
-  /** How many failed for each reason. */
-  readonly reasons: Record<string, number>;
-  /** Details of the first few failures. */
-  readonly failures: { id: string; destination: string; reason: string; detail: string }[];
-}
-
-/** Whether `name` equals `pattern`. A final `*` in the pattern matches any ending. */
-export function fitsPattern(pattern: string, name: string): boolean {
-  return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
-}
+type DeadLetterChoice = Omit<Written, 'reason'> & { reason?: number };
 
 /** What an operator can do with the dead-letter queue, from the command line or the console. */
 export class DeadLetters {
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly manager: AdminManager) {}
 
-  get queue(): Queue {
-    return this.parts.dispatcher.deadLetters;
-  }
-
-  async list(choice: DeadLetterChoice, limit: number): Promise<DeadLetterListing> {
-    const letters: DeadLetter[] = [];
+  async list(choice: DeadLetterChoice, limit: number): Promise<DeadLetterList> {
+    const letters: DeadLetterView[] = [];
     await this.visitChosen(choice, (message) => {
       return letters.push(describe(message)) > limit ? 'stop' : 'continue';
     });
-    const { name, depth } = this.queue;
+    const { name, depth } = this.manager.admin.dispatcher.deadLetters;
     return { queue: name, depth, letters: letters.slice(0, limit), more: letters.length > limit };
   }
 
   /** Sends each chosen letter to its original destination. A letter that is refused stays. */
-  async retry(choice: DeadLetterChoice): Promise<RetryResult> {
-    const reasons: RetryResult['reasons'] = {};
-    const failures: RetryResult['failures'] = [];
+  async retry(choice: DeadLetterChoice): Promise<RetryOutcome> {
+    const reasons: RetryOutcome['reasons'] = {};
+    const failures: RetryOutcome['failures'] = [];
     let retried = 0;
     let failed = 0;
     await this.visitChosen(choice, (message, cursor) => {
-      const move = this.parts.dispatcher.prepareRetry(message);
+      const move = this.manager.admin.dispatcher.prepareRetry(message);
       if (!(move instanceof ReasonError)) {
         move(cursor.claim());
         retried += 1;
@@ -112,18 +69,18 @@ export class DeadLetters {
     choice: DeadLetterChoice,
     visit: (message: Message, cursor: Cursor) => 'continue' | 'stop',
   ): Promise<void> {
-    const { queue } = this;
-    const { store } = this.parts;
+    const { manager } = this;
+    const queue = manager.admin.dispatcher.deadLetters;
     const ends = new Map(queue.lanes.map(({ state }) => [state.priority, state.tail]));
-    await store.synced();
+    await manager.synced();
     const cursor = queue.open();
     await cursor.walk((message) => {
       const { priority, sequence } = cursor.position;
       if (sequence >= (ends.get(priority) ?? 0) || !isChosen(message, choice)) return 'continue';
       const next = visit(message, cursor);
-      return next === 'continue' && store.congested ? store.synced() : next;
+      return next === 'continue' && manager.congested ? manager.synced() : next;
     });
-    await store.synced();
+    await manager.synced();
   }
 }
 
@@ -141,7 +98,8 @@ function destinationOf({ topic, headers: { deadLetter } }: Message): string {
   return queueManager ? `${queue}@${queueManager}` : queue;
 }
 
-function describe(message: Message): DeadLetter {
+/** Long texts are cut short. A message without a dead-letter header has no reason. */
+function describe(message: Message): DeadLetterView {
   const { topic, body } = message;
   const { reason, detail, time, putBy } = message.headers.deadLetter ?? {};
   return {
