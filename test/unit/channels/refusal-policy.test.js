@@ -132,7 +132,8 @@ const ANSWERS = {
 const KINDS = ['good', 'good', 'good', 'good', 'denied', 'invalid', 'unroutable'];
 const kindOf = (body) => body.split(' ')[0];
 
-for (const seed of SEEDS) {
+// In seed 190, a hang-up takes the last credit of a slowed topic before its first round.
+for (const seed of new Set([...SEEDS, 190])) {
   test(`amid lapsed logins, throttling and bad topics, the good arrive: seed ${seed}`, async (t) => {
     const random = seededRandom(seed);
     const upTo = (limit) => Math.floor(random() * limit);

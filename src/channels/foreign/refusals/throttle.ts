@@ -126,7 +126,7 @@ export class Throttle {
   private beginRound(name: string, topic: SlowedTopic): void {
     this.timers.delete(name);
     if (topic.isFailing) topic.failedRounds += 1;
-    const size = LEAST_ROUND * (topic.failedRounds & -topic.failedRounds);
+    const size = LEAST_ROUND * Math.max(1, topic.failedRounds & -topic.failedRounds);
     topic.credit = Math.max(topic.credit, size);
     this.held.release(`refused ${name}`);
     this.held.release(name, this.topics.get(name) === topic ? size : Infinity);
