@@ -6,15 +6,15 @@ import { Table } from '../store/table.ts';
 import { Administration } from './access/administration.ts';
 import { Channels } from './access/channels.ts';
 import { Consumers } from './access/consumers.ts';
-import { Directory } from './access/directory.ts';
 import { Producers } from './access/producers.ts';
-import { Parts } from './parts.ts';
+import { Parts, type Some } from './parts.ts';
 import { DEAD_LETTER_QUEUE, UNROUTED_QUEUE } from './queue/names.ts';
 import type { ManagerSettings } from './settings.ts';
 import type { Timeline } from './timeline.ts';
 
 const MAINTENANCE_MS = 1000;
 
+type Lookup = 'attributes' | 'isHere' | 'queue' | 'queueDefinition' | 'leadsTo' | 'topics';
 type Lifecycle = 'configure' | 'close' | 'failed';
 
 /** The manager as listeners see it. */
@@ -33,7 +33,8 @@ export type AdminManager = Omit<Manager, Lifecycle | 'channels'>;
  * manager is discarded and a new manager is built from the disk.
  */
 export class Manager {
-  readonly directory: Directory;
+  /** Looks up what names stand for, and changes nothing. */
+  readonly directory: Some<'resolver', Lookup>;
   readonly producers: Producers;
   readonly consumers: Consumers;
   readonly channels: Channels;
@@ -52,7 +53,7 @@ export class Manager {
     private current: ManagerSettings,
   ) {
     const parts = (this.parts = new Parts(name, store, host, () => this.current));
-    this.directory = new Directory(parts);
+    this.directory = parts.resolver;
     this.producers = new Producers(parts);
     this.consumers = new Consumers(parts);
     this.channels = new Channels(parts);

@@ -1,6 +1,6 @@
 import { OPEN_POLICY, type Policy } from '../security/policy.ts';
 import type { Definition } from './objects/definitions.ts';
-import { type FullPolicy } from './queue/limits/full-policy.ts';
+import type { FullPolicy } from './queue/limits/full-policy.ts';
 import type { RouteRule } from './routes/rule.ts';
 
 export interface BacklogLimits {

@@ -75,9 +75,8 @@ export class HubService implements Hub {
     this.connections.add(new GatewayConnection(socket, peer, this, this.settings.connectTimeoutMs));
   }
 
-  close(): Promise<void> {
+  close(): void {
     for (const { frames } of this.connections) frames.close('the hub is stopping');
-    return Promise.resolve();
   }
 
   status(): GatewayStatus[] {

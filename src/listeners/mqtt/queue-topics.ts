@@ -42,7 +42,9 @@ export function mayPublish(manager: ClientManager, identity: Identity, topic: st
   if (topic.startsWith('$SYS/')) return BRIDGE_STATE.test(topic);
   if (!isQueueTopic(topic)) return policy.allows(identity, 'publish', topic);
   const address = addressIn(topic);
-  return !!address && policy.allows(identity, 'put', manager.directory.nameForRules(address));
+  return (
+    !!address && policy.allows(identity, 'put', manager.producers.rights.nameForRules(address))
+  );
 }
 
 /** @throws ReasonError */

@@ -2,14 +2,18 @@ import { addressOf, type QueueAddress } from '../../message/headers.ts';
 import type { Draft, Message } from '../../message/message.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import type { Resolution } from '../objects/resolver.ts';
-import type { Parts } from '../parts.ts';
+import type { Parts, Some } from '../parts.ts';
 import type { Plan, Producer } from '../putting/plan.ts';
 import { type PutDraft, type Target } from '../putting/puts.ts';
 import { UnitOfWork } from '../putting/unit-of-work.ts';
 
 /** How clients' messages come in. A call that throws has changed only the count of refusals. */
 export class Producers {
-  constructor(private readonly parts: Parts) {}
+  readonly rights: Some<'addressing', 'isAdministrator' | 'nameForRules'>;
+
+  constructor(private readonly parts: Parts) {
+    this.rights = parts.addressing;
+  }
 
   /**
    * Sends a message to the subscribers and routes of its topic.
@@ -60,7 +64,7 @@ export class Producers {
   }
 
   private takeIn(makePlan: () => Plan, object: string, producer: Producer): Plan {
-    const { router, store, ledger, events, tap } = this.parts;
+    const { router, store, ledger, events } = this.parts;
     let plan: Plan;
     try {
       plan = makePlan();
@@ -71,9 +75,7 @@ export class Producers {
       events.refused(error, object, producer);
       throw error;
     }
-    ledger.received();
-    tap.see(plan.message);
-    router.carryOut(plan);
+    router.takeIn(plan);
     return plan;
   }
 }

@@ -2,7 +2,7 @@ import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Identity } from '../../security/policy.ts';
 import { compileSelector } from '../../selector/selector.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { COMMAND_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import { type Access, type HandleOwner, QueueHandle } from './handle.ts';
@@ -92,7 +92,7 @@ export class OpenHandles implements HandleOwner {
     if (queue.deleted) return new ReasonError('Q_DELETED', `${queue.name} has been deleted`);
     if (!queue.isObject) return undefined;
 
-    const named = this.parts.resolver.queueObject(name);
+    const named = this.parts.resolver.queueDefinition(name);
     const leadsTo = named?.type === 'alias' ? named.target : named?.type === 'local' && name;
     if (leadsTo !== queue.name)
       return new ReasonError('OBJECT_CHANGED', `${name} has been redefined`);

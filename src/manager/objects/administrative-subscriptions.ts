@@ -1,5 +1,5 @@
 import { compileSelector } from '../../selector/selector.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import type { Subscription } from '../topics/subscription.ts';
 import type { DefinitionOf } from './definitions.ts';
 

@@ -1,7 +1,7 @@
 import { ReasonError } from '../../message/reason.ts';
 import { LOCAL_QUEUE_NAME } from '../../schema/fields.ts';
 import type { Identity } from '../../security/policy.ts';
-import { type Parts } from '../parts.ts';
+import type { Parts } from '../parts.ts';
 import { isTemporaryQueue, type LocalQueue } from './definitions.ts';
 
 const LONGEST_PREFIX = 32;

@@ -1,5 +1,5 @@
 import { ReasonError } from '../../message/reason.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import type { OpenHandles } from '../getting/open-handles.ts';
 import { COMMAND_QUEUE, INITIATION_QUEUE } from '../queue/names.ts';
 import type { ChosenLimits, ManagerSettings } from '../settings.ts';
@@ -71,7 +71,7 @@ export class Objects {
   find<Of extends Kind>(kind: Of, name: string): DefinitionOf<Of> | undefined;
   find(kind: Kind, name: string): Definition | undefined {
     const { registry, resolver } = this.parts;
-    return kind === 'queue' ? resolver.queueObject(name) : registry.find(kind, name);
+    return kind === 'queue' ? resolver.queueDefinition(name) : registry.find(kind, name);
   }
 
   /**
@@ -180,7 +180,7 @@ export class Objects {
   }
 
   private checkManager({ dead_letter_queue }: DefinitionOf<'manager'>): void {
-    const definition = this.parts.resolver.queueObject(dead_letter_queue);
+    const definition = this.parts.resolver.queueDefinition(dead_letter_queue);
     if (definition !== undefined && definition.type !== 'local') {
       throw new AttributeError('dead_letter_queue', 'must be a local queue');
     }

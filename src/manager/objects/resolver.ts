@@ -40,11 +40,12 @@ export class Resolver {
   constructor(
     private readonly managerName: string,
     private readonly registry: Registry,
-    private readonly topics: TopicObjects,
+    readonly topics: Pick<TopicObjects, 'attribute' | 'fullTopic'>,
     private readonly queues: Catalogue,
   ) {}
 
-  get manager(): DefinitionOf<'manager'> {
+  /** The queue manager's own attributes. */
+  get attributes(): DefinitionOf<'manager'> {
     const definition = this.registry.find('manager', MANAGER_OBJECT);
     if (definition === undefined) throw new Error('the manager has lost its own definition');
     return definition;
@@ -56,7 +57,7 @@ export class Resolver {
   }
 
   /** A local queue that only a route names, or whose definition has gone, has the defaults. */
-  queueObject(name: string): QueueObject | undefined {
+  queueDefinition(name: string): QueueObject | undefined {
     const defined = this.registry.find('queue', name);
     if (defined !== undefined) return defined;
     const queue = this.queues.find(name);
@@ -67,8 +68,12 @@ export class Resolver {
     return definition;
   }
 
+  queue(name: string): Queue | undefined {
+    return this.queues.find(name);
+  }
+
   localDefinition({ name }: Queue): LocalQueue | undefined {
-    const definition = this.queueObject(name);
+    const definition = this.queueDefinition(name);
     return definition?.type === 'local' ? definition : undefined;
   }
 
@@ -82,7 +87,7 @@ export class Resolver {
       return this.resolveManager(name, queueManager, path);
 
     const viaAlias = path.at(-1)?.type === 'alias';
-    const definition = this.queueObject(name);
+    const definition = this.queueDefinition(name);
     if (definition === undefined) {
       const reason = viaAlias ? 'UNKNOWN_ALIAS_BASE_Q' : 'UNKNOWN_OBJECT_NAME';
       throw new ReasonError(reason, `${this.managerName} has no queue named ${name}`);
@@ -162,7 +167,7 @@ export class Resolver {
     }
     const queue = this.transmissionQueue(transmission_queue);
     if (queue !== undefined) return this.transmit(queue, destination, path);
-    if (this.queueObject(transmission_queue) === undefined) {
+    if (this.queueDefinition(transmission_queue) === undefined) {
       throw new ReasonError('UNKNOWN_XMIT_Q', `there is no queue named ${transmission_queue}`);
     }
     throw new ReasonError(
@@ -180,7 +185,7 @@ export class Resolver {
     if (alias?.type === 'remote' && alias.remote_queue === undefined && !path.includes(alias)) {
       return this.leave(alias, name, [...path, alias]);
     }
-    const fallback = this.manager.default_transmission_queue ?? this.firstUpstream;
+    const fallback = this.attributes.default_transmission_queue ?? this.firstUpstream;
     const queue =
       this.transmissionQueue(queueManager) ??
       (fallback === undefined ? undefined : this.transmissionQueue(fallback));

@@ -36,7 +36,7 @@ export class Addressing {
   isAdministrator({ identity, replyQueue }: Producer): boolean {
     if (identity === undefined && replyQueue === undefined) return true;
     const name = identity === undefined ? replyQueue : identity.user;
-    return name !== undefined && this.resolver.manager.administrators.includes(name);
+    return name !== undefined && this.resolver.attributes.administrators.includes(name);
   }
 
   /** @throws ReasonError */

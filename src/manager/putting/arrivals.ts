@@ -2,7 +2,7 @@ import type { Message } from '../../message/message.ts';
 import { MAX_HOPS } from '../../message/packing.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import { matchFilter } from '../../message/topic.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { UNROUTED_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
@@ -53,7 +53,7 @@ export class Arrivals {
 
   /** Takes in a message. Returns an error if no queue has room, and the sender must then keep it. */
   accept(received: Message, producer: Producer): ReasonError | undefined {
-    const { router, ledger, dispatcher, events } = this.parts;
+    const { router, dispatcher, events } = this.parts;
     const headers = sanitiseHeaders(received.headers, producer);
     const message = headers === received.headers ? received : { ...received, headers };
     const plan = this.plan(message, producer);
@@ -77,9 +77,7 @@ export class Arrivals {
         : dispatcher.addDeadLetter(plan, copy.message, refusal, { queue: copy.queue.name }, {});
       if (deadLetter !== undefined && router.refusalOf(deadLetter, pending)) return refusal;
     }
-    ledger.received();
-    this.parts.tap.see(message);
-    router.carryOut(plan);
+    router.takeIn(plan);
     return undefined;
   }
 

@@ -1,5 +1,5 @@
 import { Deadline } from '../../host/clock.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { DELAY_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Position } from '../queue/reading/claim.ts';

@@ -2,7 +2,7 @@ import { type QueueAddress, withHeaders } from '../../message/headers.ts';
 import type { Draft, Message } from '../../message/message.ts';
 import { REASON_CODES, ReasonError } from '../../message/reason.ts';
 import { FEEDBACK, type ReportKind, reportOn } from '../../message/report.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { DEAD_LETTER_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
@@ -28,8 +28,8 @@ export class Dispatcher {
 
   get deadLetters(): Queue {
     const { resolver, queues } = this.parts;
-    const name = resolver.manager.dead_letter_queue;
-    const isUsable = resolver.queueObject(name)?.type === 'local';
+    const name = resolver.attributes.dead_letter_queue;
+    const isUsable = resolver.queueDefinition(name)?.type === 'local';
     return queues.ensure(isUsable ? name : DEAD_LETTER_QUEUE);
   }
 

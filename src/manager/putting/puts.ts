@@ -2,7 +2,7 @@ import { checkDraft } from '../../message/draft.ts';
 import { addressOf, NO_HEADERS, type QueueAddress, withHeaders } from '../../message/headers.ts';
 import type { Draft, Message, QoS } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { COMMAND_QUEUE, DELAY_QUEUE } from '../queue/names.ts';
 import { sanitiseHeaders } from './addressing.ts';
 import { Plan, type Producer } from './plan.ts';
@@ -122,7 +122,7 @@ export class Puts {
   /** Qualifies a reply queue with its queue manager, so that the address is valid on any broker. */
   private replyAddress(given: QueueAddress): QueueAddress {
     if (given.queueManager) return given;
-    const definition = this.parts.resolver.queueObject(given.queue);
+    const definition = this.parts.resolver.queueDefinition(given.queue);
     const remote = definition?.type === 'remote' ? definition : undefined;
     return {
       queue: remote?.remote_queue ?? given.queue,

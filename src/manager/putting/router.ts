@@ -2,7 +2,7 @@ import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
 import { countLevels, topicProblem } from '../../message/topic.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { type Queue, SPILL_BYTES } from '../queue/queue.ts';
 import { type Copy, Plan, type Producer } from './plan.ts';
@@ -130,6 +130,13 @@ export class Router {
       // Half of the plan is staged, and only failing the store keeps that half off the disk.
       throw this.parts.backlog.store.fail(error);
     }
+  }
+
+  /** {@link carryOut}, for a message from a client or another broker, which is counted as received. */
+  takeIn(plan: Plan): void {
+    this.parts.ledger.received();
+    this.parts.tap.see(plan.message);
+    this.carryOut(plan);
   }
 
   /** @throws ReasonError */

@@ -1,7 +1,7 @@
 import type { Draft, Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { PendingLoad } from '../queue/limits/pending-load.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Plan, Producer } from './plan.ts';
@@ -69,11 +69,7 @@ export class UnitOfWork {
     }
 
     for (const claim of this.gets) claim.remove('delivered');
-    for (const plan of plans) {
-      ledger.received();
-      this.parts.tap.see(plan.message);
-      router.carryOut(plan);
-    }
+    for (const plan of plans) router.takeIn(plan);
     try {
       for (const update of this.updates) update();
     } catch (error) {
@@ -97,7 +93,7 @@ export class UnitOfWork {
   }
 
   private makeRoom(bytes: number, check?: () => unknown): void {
-    const maxOperations = this.parts.resolver.manager.max_uncommitted;
+    const maxOperations = this.parts.resolver.attributes.max_uncommitted;
     const operations = this.gets.length + this.puts.length + this.updates.length;
     if (operations >= maxOperations || this.bytes + bytes > MAX_BYTES) {
       const text = `a unit of work holds at most ${maxOperations} operations and ${MAX_BYTES} bytes`;

@@ -10,7 +10,7 @@ import {
   type Outcome,
 } from '../accounts/ledger.ts';
 import { Backouts } from './backouts.ts';
-import { type Load } from './limits/pending-load.ts';
+import type { Load } from './limits/pending-load.ts';
 import { QueueIndex } from './queue-index.ts';
 import { type QueueDefinition, type QueueState, queueStateKey } from './queue-state.ts';
 import type { Claim, Position } from './reading/claim.ts';

@@ -1,6 +1,6 @@
 import type { Fields } from '../../host/log.ts';
 import type { Reason, ReasonError } from '../../message/reason.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import type { DefinitionOf } from '../objects/definitions.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
 import type { Producer } from '../putting/plan.ts';
@@ -45,14 +45,14 @@ export class Events {
 
   refused(error: ReasonError, object: string, { identity }: Producer): void {
     const attribute = SWITCHES[error.reason];
-    if (attribute === undefined || this.parts.resolver.manager[attribute] !== true) return;
+    if (attribute === undefined || this.parts.resolver.attributes[attribute] !== true) return;
     const fields = { object, user: identity?.user, detail: error.message };
     this.emit('manager', error.reason, error.code, fields);
   }
 
   queueFull(queue: Queue, refusal: ReasonError): void {
     const { resolver } = this.parts;
-    if (!resolver.manager.performance_events || this.full.has(queue)) return;
+    if (!resolver.attributes.performance_events || this.full.has(queue)) return;
     if (!resolver.localDefinition(queue)?.full_events) return;
     this.full.add(queue);
     this.emit('performance', 'Q_FULL', refusal.code, { object: queue.name, depth: queue.depth });
@@ -60,7 +60,7 @@ export class Events {
 
   depthChanged(queue: Queue, direction: 'up' | 'down'): void {
     const { resolver, registry } = this.parts;
-    if (!resolver.manager.performance_events) return;
+    if (!resolver.attributes.performance_events) return;
     if (direction === 'down') this.full.delete(queue);
     const definition = resolver.localDefinition(queue);
     if (definition?.max_messages === undefined) return;
@@ -79,7 +79,7 @@ export class Events {
   /** Reports that a defined channel, an upstream or a gateway has started or stopped. */
   channel(event: 'CHANNEL_STARTED' | 'CHANNEL_STOPPED', name: string, fields: Fields): void {
     const { resolver, registry } = this.parts;
-    if (!resolver.manager.channel_events && registry.find('channel', name) === undefined) return;
+    if (!resolver.attributes.channel_events && registry.find('channel', name) === undefined) return;
     this.emit('channel', event, EVENT_CODES[event], { object: name, ...fields });
   }
 

@@ -2,7 +2,7 @@ import { MESSAGE_ID_BYTES } from '../../message/headers.ts';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { chainFrom, type ChainLink } from '../getting/segment-chain.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
 import { PendingLoad } from '../queue/limits/pending-load.ts';

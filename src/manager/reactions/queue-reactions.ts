@@ -1,9 +1,9 @@
 import type { Message } from '../../message/message.ts';
 import type { Outcome } from '../accounts/ledger.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import type { OpenHandles } from '../getting/open-handles.ts';
 import { Delays } from '../putting/delays.ts';
-import { type Dispatcher } from '../putting/dispatcher.ts';
+import type { Dispatcher } from '../putting/dispatcher.ts';
 import type { Queue, QueueWatcher } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Events } from './events.ts';

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import type { Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import type { OpenHandles } from '../getting/open-handles.ts';
 import type { LocalQueue } from '../objects/definitions.ts';
 import type { Dispatcher } from '../putting/dispatcher.ts';
@@ -70,7 +70,7 @@ export class Triggers {
     if (handles.inputCount(queue) > 0 || !hasEnough(queue, definition)) return;
     const sinceMs = timeline.now() - (this.lastFiredAt.get(queue) ?? -Infinity);
     const isNews = definition.trigger_type === 'depth' || countOn(queue, definition) === 1;
-    if (isNews || sinceMs >= resolver.manager.trigger_interval_ms) this.fire(queue, definition);
+    if (isNews || sinceMs >= resolver.attributes.trigger_interval_ms) this.fire(queue, definition);
   }
 
   /** A message has left `queue`. If that is an initiation queue, there may be room for another. */

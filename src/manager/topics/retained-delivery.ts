@@ -1,5 +1,5 @@
 import { HIGHEST_PRIORITY, type Message } from '../../message/message.ts';
-import { type CoreParts } from '../core-parts.ts';
+import type { CoreParts } from '../core-parts.ts';
 import { Plan } from '../putting/plan.ts';
 import type { Router } from '../putting/router.ts';
 import { copyFor, type Subscription } from './subscription.ts';

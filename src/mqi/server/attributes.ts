@@ -28,7 +28,7 @@ export function inquire(
 
 export async function set(caller: Caller, { queue, settings }: RequestOf<'set'>): Promise<void> {
   const { manager, identity } = caller;
-  if (!manager.directory.isAdministrator(identity)) {
+  if (!manager.producers.rights.isAdministrator({ identity })) {
     throw new ReasonError('NOT_AUTHORIZED', "only an administrator may set a queue's attributes");
   }
   const { putInhibited, getInhibited } = settings;
@@ -47,7 +47,7 @@ export async function set(caller: Caller, { queue, settings }: RequestOf<'set'>)
 }
 
 function mayInquire({ manager, identity }: Caller, name: string): boolean {
-  if (identity === undefined || manager.directory.isAdministrator(identity)) return true;
+  if (identity === undefined || manager.producers.rights.isAdministrator({ identity })) return true;
   const { policy } = manager.settings;
   return policy.allows(identity, 'get', name) || policy.allows(identity, 'put', name);
 }

@@ -75,7 +75,7 @@ function checkHeaders({ manager, identity }: Caller, headers: Headers): void {
     throw new ReasonError('MISSING_REPLY_TO_Q', 'a request needs a reply queue');
   }
   const setsContext = CONTEXT.some((field) => headers[field] !== undefined);
-  if (setsContext && !manager.directory.isAdministrator(identity)) {
+  if (setsContext && !manager.producers.rights.isAdministrator({ identity })) {
     throw new ReasonError('NOT_AUTHORIZED', "only an administrator may set a message's context");
   }
 }

@@ -1,5 +1,5 @@
 import type { Queue } from '../queue.ts';
-import { type ReadContext } from '../reading/cursor.ts';
+import type { ReadContext } from '../reading/cursor.ts';
 
 /** The pause between a queue's sweeps, for each message on it. This caps the cost of sweeping. */
 const PAUSE_MS_PER_MESSAGE = 1;

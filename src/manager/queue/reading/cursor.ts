@@ -1,6 +1,6 @@
 import { LOWEST_PRIORITY, type Message } from '../../../message/message.ts';
-import { type Store } from '../../../store/store.ts';
-import { type Timeline } from '../../timeline.ts';
+import type { Store } from '../../../store/store.ts';
+import type { Timeline } from '../../timeline.ts';
 import type { Lane } from '../storage/lane.ts';
 import type { Claim, Position } from './claim.ts';
 import { LaneReader, type View } from './lane-reader.ts';
