@@ -45,6 +45,10 @@ interface Running {
   readonly mqsc: MqscTarget;
 }
 
+function managerSettings({ manager }: Settings, { security }: BrokerContext): ManagerSettings {
+  return { ...manager, policy: security };
+}
+
 /** A new service is one more line here. */
 async function startServices(
   services: Services,
@@ -93,25 +97,23 @@ export class Runtime {
     readonly manager: Manager,
     private readonly services: Services,
     private readonly running: Running,
+    private readonly broker: BrokerContext,
   ) {}
 
   /** Takes over `store`, and closes it if it fails. */
   static async open(store: Store, broker: BrokerContext): Promise<Runtime> {
     const { host, security, settings } = broker;
-    const select = ({ manager }: Settings): ManagerSettings => ({ ...manager, policy: security });
     const services = new Services();
+    let manager: Manager | undefined;
     try {
-      const manager = services.add(
-        await Manager.open(settings.name, store, host, select(settings)),
-        select,
-      );
+      manager = await Manager.open(settings.name, store, host, managerSettings(settings, broker));
       enforceAuthorityRecords(manager, security);
       broker.listeners.follow(manager.admin.definitions);
       const running = await startServices(services, manager, broker);
       services.configure(broker.settings);
-      return new Runtime(manager, services, running);
+      return new Runtime(manager, services, running, broker);
     } catch (error) {
-      await services.close().finally(() => store.close());
+      await services.close().finally(() => (manager ?? store).close());
       throw error;
     }
   }
@@ -126,6 +128,7 @@ export class Runtime {
   }
 
   configure(settings: Settings): void {
+    this.manager.configure(managerSettings(settings, this.broker));
     this.services.configure(settings);
   }
 
@@ -158,7 +161,8 @@ export class Runtime {
     };
   }
 
-  close(): Promise<void> {
-    return this.services.close();
+  async close(): Promise<void> {
+    await this.services.close();
+    await this.manager.close();
   }
 }

@@ -8,7 +8,7 @@ interface Service<OwnSettings> {
   close(): void | Promise<void>;
 }
 
-/** Configures services in the order they were added, and stops them in the reverse order. */
+/** Configures services in the order they were added, and stops them all together. */
 export class Services {
   private readonly all: Required<Service<Settings>>[] = [];
 
@@ -26,6 +26,11 @@ export class Services {
   }
 
   async close(): Promise<void> {
-    for (const service of this.all.splice(0).reverse()) await service.close();
+    await Promise.all(
+      this.all
+        .splice(0)
+        .toReversed()
+        .map(async (service) => service.close()),
+    );
   }
 }

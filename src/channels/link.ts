@@ -72,8 +72,6 @@ export interface ConnectionEvents {
 }
 
 export interface Connection {
-  /** Whether what was asked of the peer at the start no longer holds, so that we must dial again. */
-  isOutdated?(): boolean;
   close(why: string): void;
 }
 

@@ -31,7 +31,6 @@ export interface Channel {
 /** Every channel that dials, wherever it was defined. It runs those that can and should run. */
 export class ChannelRegistry {
   private channels = new Map<string, Channel>();
-  private fromFile: readonly UpstreamSettings[] = [];
   private closed = false;
   private readonly hubs: Hubs;
   /** The file's upstreams have no definition in which to keep this. */
@@ -60,7 +59,7 @@ export class ChannelRegistry {
   }
 
   configure(fromFile: readonly UpstreamSettings[]): void {
-    this.fromFile = fromFile;
+    this.hubs.upstreams = fromFile;
     this.manager.channels.routing.firstUpstream = fromFile[0]?.name;
     this.reconcile();
     for (const { name, state, lastError: cause } of this.status()) {
@@ -124,32 +123,27 @@ export class ChannelRegistry {
     const after = this.wanted().map((channel) => {
       const earlier = before.get(channel.settings.name);
       const isKept = shouldRun(channel) && isDeepStrictEqual(earlier?.settings, channel.settings);
-      const upstream = isKept ? earlier?.upstream : undefined;
-      return { ...channel, upstream, settings: upstream?.settings ?? channel.settings };
+      return { ...channel, upstream: isKept ? earlier?.upstream : undefined };
     });
     this.channels = new Map(after.map((channel) => [channel.settings.name, channel]));
     for (const [name, { upstream }] of before) {
       if (upstream !== this.find(name)?.upstream) upstream?.stop('the configuration has changed');
     }
 
-    const settingsOf = (channels: Channel[]): UpstreamSettings[] =>
-      channels.map((one) => one.settings);
-    const running = after.filter(shouldRun);
-    hubs.configure(settingsOf(running), settingsOf(after.filter(({ stopped }) => stopped)));
-    for (const channel of running) {
+    for (const channel of after.filter(shouldRun)) {
       channel.upstream ??= new Upstream(manager, transport, hubs, channel.settings, onChange);
     }
     onChange();
   }
 
   private wanted(): Channel[] {
-    const fromFile = this.fromFile.map((settings) => {
+    const fromFile = this.hubs.upstreams.map((settings) => {
       const stopped = this.stoppedUpstreams.get(settings.name) ?? false;
       return { settings, definition: undefined, stopped, problem: undefined };
     });
     const defined = this.manager.channels
       .definitions()
-      .filter((one) => dials(one) && !this.fromFile.some(({ name }) => name === one.name))
+      .filter((one) => dials(one) && !this.hubs.upstreams.some(({ name }) => name === one.name))
       .map((definition) => this.channelOf(definition));
     return [...fromFile, ...defined];
   }

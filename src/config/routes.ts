@@ -1,5 +1,5 @@
 import { speaks } from '../channels/definition.ts';
-import { checkDownlink } from '../channels/native/downlink-limits.ts';
+import { checkDownlink } from '../channels/native/downlink-routes.ts';
 import { MAX_DOWNLINK_ROUTES } from '../channels/native/frames.ts';
 import { PROFILES } from '../channels/profiles.ts';
 import { describeError } from '../host/errors.ts';

@@ -54,7 +54,6 @@ async function browse(broker: WebContext, call: HttpRequest, caller: Caller): Pr
   let selected = 0;
   const cursor = queue.open();
   await cursor.walk((message) => {
-    cursor.skip();
     page.cutShort = isSpent(message);
     if (page.cutShort || call.signal.aborted) return 'stop';
     // Rights come first, or a selector could be used to ask about a hidden message.

@@ -73,10 +73,6 @@ export class ConnectionAttempt implements ConnectionEvents {
     return this.pushedBack ?? this.sender?.policy?.trouble;
   }
 
-  get isOutdated(): boolean {
-    return this.connection?.isOutdated?.() ?? false;
-  }
-
   /** Whether this address deserves the next attempt too. */
   get worked(): boolean {
     const lastedMs = this.owner.manager.host.clock.monotonic() - (this.openedAt ?? Infinity);

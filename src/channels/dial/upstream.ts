@@ -174,9 +174,7 @@ export class Upstream implements AttemptOwner {
   private review(): void {
     const { attempt } = this;
     this.budget?.checkPeriod();
-    if (attempt?.openedAt !== undefined && attempt.isOutdated) {
-      this.hangUp('the channels to this hub have changed');
-    } else if (attempt?.openedAt !== undefined && !attempt.hasUnconfirmed) {
+    if (attempt?.openedAt !== undefined && !attempt.hasUnconfirmed) {
       // What comes down is paid for too, so it must not keep up a link whose budget is spent.
       const activeAt = this.budget?.isSpent ? attempt.confirmedAt : attempt.activeAt;
       const quietMs = this.manager.host.clock.monotonic() - activeAt;

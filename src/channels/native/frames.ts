@@ -8,7 +8,6 @@ import { OBJECT_NAME } from '../../schema/fields.ts';
 
 export const PROTOCOL_VERSION = 1;
 export const MAX_DOWNLINK_ROUTES = 64;
-export const MAX_DEFERRALS = 16;
 export const MIN_HEARTBEAT_MS = 100;
 export const MAX_HEARTBEAT_MS = 3600_000;
 
@@ -30,6 +29,7 @@ export const GOODBYE = 10;
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 /** How many messages the sender has yet to send. It is only for show. */
 const backlog = v.optional(count);
+const name = v.pipe(v.string(), v.regex(OBJECT_NAME));
 const explanation = v.pipe(v.string(), v.maxLength(1000));
 
 /**
@@ -48,7 +48,7 @@ export const receiptSchema = v.object({
 export type Receipt = v.InferOutput<typeof receiptSchema>;
 
 const introduction = {
-  name: v.pipe(v.string(), v.regex(OBJECT_NAME)),
+  name,
   epoch: epochSchema,
   run: epochSchema,
   runs: count,
@@ -66,10 +66,12 @@ const helloSchema = v.object({
   probe: v.optional(v.boolean()),
   backlog,
   routes: v.pipe(v.array(routeTermsSchema), v.maxLength(MAX_DOWNLINK_ROUTES)),
-  /** The hubs, by {@link hubId}, whose downlink another of the gateway's channels takes. */
-  defersAt: v.optional(v.pipe(v.array(explanation), v.maxLength(MAX_DEFERRALS))),
-  /** Whether the routes are that other channel's, and so hold even at those hubs. */
-  routesAreShared: v.optional(v.boolean()),
+  /** The upstream whose routes these are. */
+  routesOf: v.optional(name),
+  /** The gateway's other upstreams with routes. The hub keeps any that it has from them. */
+  keepRoutesOf: v.optional(v.pipe(v.array(name), v.maxLength(MAX_DOWNLINK_ROUTES))),
+  /** This connection is to carry the downlink only while no other from the gateway can. */
+  secondary: v.optional(v.boolean()),
 });
 
 const welcomeSchema = v.object({
@@ -90,11 +92,6 @@ export type Welcome = v.InferOutput<typeof welcomeSchema>;
 export type Ready = v.InferOutput<typeof readySchema>;
 /** What both ends say about themselves. */
 export type Introduction = Pick<Hello, keyof typeof introduction>;
-
-/** Hubs that were flashed from one image share an epoch, so the name is part of it. */
-export function hubId({ name, epoch }: Pick<Introduction, 'name' | 'epoch'>): string {
-  return `${name}/${epoch}`;
-}
 
 /** By type. Later releases may add items to a frame and keys to a map: both are ignored. */
 const FRAME_SCHEMAS = [

@@ -123,7 +123,7 @@ export class GatewayConnection implements FrameHandler {
       throw new Error('the hub is this same broker, or runs from a copy of its store');
     }
     const marks = hub.admit(this, hello, identity);
-    this.hello = { ...hello, password: undefined, routes: [], defersAt: undefined };
+    this.hello = { ...hello, password: undefined, routes: [], keepRoutesOf: [] };
 
     const receipts = new Receipts(manager, peerKey(hello));
     const introduction = introduce(manager, receipts);

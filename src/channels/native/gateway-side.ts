@@ -1,9 +1,8 @@
-import { isDeepStrictEqual } from 'node:util';
-import * as v from 'valibot';
 import type { Connection, ConnectionEvents, Dialled } from '../link.ts';
+import { queueNameOf } from '../settings.ts';
 import { Exchange, introduce } from './exchange.ts';
 import { FrameSocket } from './frame-socket.ts';
-import { type Frame, HELLO, hubId, PROTOCOL_VERSION, WELCOME, type Welcome } from './frames.ts';
+import { type Frame, HELLO, PROTOCOL_VERSION, WELCOME } from './frames.ts';
 import { Receipts } from './receipts.ts';
 
 /** The native channel from the end that dials. */
@@ -14,10 +13,7 @@ export function dialHub(dialled: Dialled, events: ConnectionEvents): Connection 
   }
   const receipts = new Receipts(manager, queue.name);
   const introduction = introduce(manager, receipts);
-  const { routes, defersAt } = hubs.requestFor(settings, endpoint);
   let exchange: Exchange | undefined;
-  let id = '';
-  let checkedVersion = -1;
 
   const frames = new FrameSocket(socket, manager.host.clock, {
     onFrame(frame) {
@@ -49,33 +45,18 @@ export function dialHub(dialled: Dialled, events: ConnectionEvents): Connection 
       compress: hub.compression !== undefined,
       maxMessageBytes: introduction.maxMessageBytes,
     });
-    noticeReplacement(dialled, hub);
-    id = hubId(hub);
-    hubs.reached(settings, endpoint, id);
+    hubs.reached(endpoint, hub);
     events.onOpen(hub.name);
 
     const marks = hubs.marksFor(queue.name);
-    const { sharedQueue } = hubs.requestFor(settings, endpoint);
+    const upstream = hubs.upstreamBeside(settings, endpoint);
+    const sharedQueue = upstream && queueNameOf(upstream);
     const peer = { ...hub, marks, receipts, producer: { replyQueue: queue.name, sharedQueue } };
     return new Exchange(manager, frames, peer, {
       onReady: (transmitter) => events.onReady(transmitter.linkFor(queue)),
       onPushedBack: (why) => events.onPushedBack(why),
       onReceived: () => events.onProgress(),
     });
-  }
-
-  function isOutdated(): boolean {
-    if (checkedVersion === hubs.version) return false;
-    checkedVersion = hubs.version;
-    const now = hubs.requestFor(settings, endpoint);
-    if (settings.downlink.length > 0 && now.routes !== settings.downlink) {
-      const text =
-        `the routes from ${settings.name} are not in force, since an earlier upstream reaches ` +
-        'the same hub. Give one upstream all the routes from that hub';
-      manager.channels.alarms.raise(`downlink ${settings.name}`, text);
-    }
-    const defers = now.defersAt.includes(id);
-    return defers !== defersAt.includes(id) || !isDeepStrictEqual(now.routes, routes);
   }
 
   frames.send([
@@ -87,21 +68,8 @@ export function dialHub(dialled: Dialled, events: ConnectionEvents): Connection 
       heartbeatMs: settings.heartbeatMs,
       password: credentials.password,
       backlog: queue.depth,
-      routes: [...routes],
-      ...(defersAt.length > 0 && { defersAt, routesAreShared: routes !== settings.downlink }),
+      ...hubs.downlinkRequest(settings, endpoint),
     },
   ]);
-  return { close: (why) => frames.close(why), isOutdated };
-}
-
-function noticeReplacement({ manager, endpoint }: Dialled, hub: Welcome): void {
-  const epochs = manager.table('hub', v.string());
-  const known = epochs.get(endpoint.url);
-  if (known === hub.epoch) return;
-  epochs.put(endpoint.url, hub.epoch);
-  if (known === undefined) return;
-  manager.channels.alarms.raise(
-    `replaced ${hub.name}`,
-    `the hub at ${endpoint.url} has a new store; what the old one confirmed is not sent again`,
-  );
+  return frames;
 }

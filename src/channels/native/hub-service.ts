@@ -4,9 +4,9 @@ import { type ChannelManager, gatewayQueueName } from '../../manager/index.ts';
 import type { Authenticator, LoginFailure, Peer } from '../../security/authenticator.ts';
 import type { Identity } from '../../security/policy.ts';
 import type { HubSettings } from '../settings.ts';
-import { checkDownlink } from './downlink-limits.ts';
+import { mergeDownlink } from './downlink-routes.ts';
 import { Fleet, MAX_STORES_PER_NAME, type GatewayRecord, peerKey } from './fleet.ts';
-import { type Hello, hubId, PROBE_ACCEPTED } from './frames.ts';
+import { type Hello, PROBE_ACCEPTED } from './frames.ts';
 import { GatewayConnection, type Hub } from './gateway-connection.ts';
 import { Marks } from './marks.ts';
 import { Receipts } from './receipts.ts';
@@ -34,8 +34,7 @@ interface GatewaySession {
   readonly connection: GatewayConnection;
   readonly record: GatewayRecord;
   readonly marks: Marks;
-  /** Whether another of the gateway's channels takes the downlink. */
-  readonly defers: boolean;
+  readonly isSecondary: boolean;
 }
 
 /** Serves the gateways that dial this broker. */
@@ -123,22 +122,18 @@ export class HubService implements Hub {
     if (earlier.length >= MAX_STORES_PER_NAME) {
       throw new Error(`${earlier.length} gateways named ${name} are connected already`);
     }
-    checkDownlink(hello.routes);
+    const { channels } = this.manager;
+    const routes = mergeDownlink(channels.downlinks.downlinkOf(name), hello);
     this.fleet.makeRoom({ ...hello, authenticated }, this.settings.maxGateways, (other) => {
       return this.marksInUse(other) !== undefined;
     });
-    const { channels } = this.manager;
-    const id = hubId({ name: this.manager.name, epoch: channels.identity.epoch });
-    const defers = hello.defersAt?.includes(id) ?? false;
-    if (!defers || hello.routesAreShared) channels.setDownlink(name, identity, hello.routes);
+    channels.downlinks.setDownlink(name, identity, routes);
 
     for (const other of earlier) if (other.record.run !== hello.run) other.connection.probe();
     const record = this.fleet.arrived(hello, authenticated);
     const marks = this.marksInUse(record) ?? new Marks(this.manager, peerKey(hello));
-    this.setSessions(name, [
-      ...(this.sessions.get(name) ?? []),
-      { connection, record, marks, defers },
-    ]);
+    const session = { connection, record, marks, isSecondary: hello.secondary === true };
+    this.setSessions(name, [...(this.sessions.get(name) ?? []), session]);
     this.forgetSharedReceipt(record);
     const { address } = connection.peer;
     this.log.info({ gateway: name, address }, 'a gateway has connected');
@@ -197,8 +192,9 @@ export class HubService implements Hub {
 
   private assignDownlink(name: string): void {
     const sessions = this.sessions.get(name) ?? [];
-    const newest = sessions.findLast(({ defers }) => !defers);
-    for (const session of sessions) session.connection.setDownlink(session === newest);
+    const ofNewestRun = sessions.filter(({ record }) => record.run === sessions.at(-1)?.record.run);
+    const chosen = ofNewestRun.findLast(({ isSecondary }) => !isSecondary) ?? sessions.at(-1);
+    for (const session of sessions) session.connection.setDownlink(session === chosen);
   }
 
   /** Clones share an epoch and so a receipt, but neither has what the other confirmed. */

@@ -1,4 +1,3 @@
-import type { Identity } from '../../security/policy.ts';
 import { type DefinitionOf, dials, isTransmissionQueue } from '../objects/definitions.ts';
 import type { Parts, Some } from '../parts.ts';
 import { gatewayQueueName } from '../queue/names.ts';
@@ -13,6 +12,7 @@ export class Channels {
   readonly arrivals: Some<'arrivals', 'accept' | 'deadLetter'>;
   /** Which transmission queue leads to which queue manager. */
   readonly routing: Some<'resolver', 'setPeer' | 'firstUpstream'>;
+  readonly downlinks: Some<'routes', 'downlinkOf' | 'setDownlink'>;
   readonly alarms: Some<'alarms', 'raise'>;
   readonly events: Some<'events', 'channel'>;
 
@@ -20,6 +20,7 @@ export class Channels {
     this.identity = parts.store;
     this.arrivals = parts.arrivals;
     this.routing = parts.resolver;
+    this.downlinks = parts.routes;
     this.alarms = parts.alarms;
     this.events = parts.events;
   }
@@ -62,14 +63,6 @@ export class Channels {
       return dials(channel) && channel.transmission_queue === defined.name;
     });
     return isTaken ? [own] : [own, defined];
-  }
-
-  /**
-   * Sets what is queued here for a gateway, present or away, in place of what it asked for before.
-   * @throws ReasonError, and then the earlier routes stand
-   */
-  setDownlink(gateway: string, identity: Identity, routes: readonly RouteTerms[]): void {
-    this.parts.routes.setDownlink(gateway, identity, routes);
   }
 
   /** Ends a gateway's routes. Its queue goes too, unless it holds messages or a route here uses it. */

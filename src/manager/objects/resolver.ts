@@ -33,7 +33,7 @@ export class Resolver {
   /** Where messages for unknown queue managers go, unless the manager's attributes say. */
   firstUpstream: string | undefined;
 
-  /** The transmission queues of upstreams, by the name that the far end last gave for itself. */
+  /** The name that the far end of each upstream last gave for itself, by transmission queue. */
   private readonly peers = new Map<string, string>();
   private readonly implicit = new WeakMap<Queue, LocalQueue>();
 
@@ -116,8 +116,8 @@ export class Resolver {
 
   /** Notes the name that the far end of a transmission queue gave for itself, if it gave one. */
   setPeer(queue: Queue, peer: string | undefined): void {
-    for (const [name, other] of this.peers) if (other === queue.name) this.peers.delete(name);
-    if (peer !== undefined) this.peers.set(peer, queue.name);
+    if (peer === undefined) this.peers.delete(queue.name);
+    else this.peers.set(queue.name, peer);
   }
 
   /**
@@ -125,8 +125,7 @@ export class Resolver {
    * SITE1 serves for site1 as well, unless there is a gateway whose name fits it better.
    */
   definedQueueFor(queueManager: string): Queue | undefined {
-    const definition = this.objectForManager(queueManager);
-    const queue = definition && this.queues.find(definition.name);
+    const queue = this.queues.find(queueManager) ?? this.queues.find(queueManager.toUpperCase());
     if (queue?.usage !== 'transmission') return undefined;
     const namesakes = this.queues.gatewaysLike(queueManager);
     if (queue.name === queueManager || !namesakes.includes(queueManager)) return queue;
@@ -211,8 +210,10 @@ export class Resolver {
   private transmissionQueue(name: string): Queue | undefined {
     const defined = this.definedQueueFor(name);
     if (defined !== undefined) return defined;
+    const queueTo = (one: string): string | undefined =>
+      [...this.peers].find(([, peer]) => peer === one)?.[0];
     return [name, name.toLowerCase()]
-      .flatMap((one) => [gatewayQueueName(one), this.peers.get(one), upstreamQueueName(one)])
+      .flatMap((one) => [gatewayQueueName(one), queueTo(one), upstreamQueueName(one)])
       .map((candidate) => (candidate === undefined ? undefined : this.queues.find(candidate)))
       .find(Boolean);
   }

@@ -19,7 +19,9 @@ const MATCH_CACHE_BYTES = 1024 * 1024;
 /** The memory for all routes' reducers together: enough for some tens of thousands of topics. */
 const REDUCTION_MEMORY_BYTES = 8 * 1024 * 1024;
 
-const downlinkSchema = v.object({ identity: identitySchema, routes: v.array(routeTermsSchema) });
+/** `upstream` is the one, among the gateway's, that asked for the route. */
+const requestedSchema = v.object({ ...routeTermsSchema.entries, upstream: v.optional(v.string()) });
+const downlinkSchema = v.object({ identity: identitySchema, routes: v.array(requestedSchema) });
 
 type Downlink = v.InferOutput<typeof downlinkSchema>;
 
@@ -64,12 +66,16 @@ export class RouteTable implements Iterable<Route> {
     this.replace(CONFIGURED, routes);
   }
 
+  downlinkOf(gateway: string): Downlink['routes'] {
+    return this.downlinks.get(gateway)?.routes ?? [];
+  }
+
   /**
    * Replaces the routes that a gateway has asked for. They apply even while it is disconnected.
    * @throws ReasonError, and then the earlier routes stand
    */
-  setDownlink(gateway: string, identity: Identity, routes: readonly RouteTerms[]): void {
-    const downlink = routes.length === 0 ? undefined : { identity, routes: [...routes] };
+  setDownlink(gateway: string, identity: Identity, routes: Downlink['routes']): void {
+    const downlink = routes.length === 0 ? undefined : { identity, routes };
     if (isDeepStrictEqual(downlink, this.downlinks.get(gateway))) return;
     for (const terms of routes) check(terms);
     this.installDownlink(gateway, downlink ?? { identity, routes: [] });

@@ -12,9 +12,11 @@ const queue = (name, more) => completeDefinition({ kind: 'queue', type: 'local',
 const xmitq = (name) => queue(name, { usage: 'transmission' });
 const bodiesOf = async (broker, name) => (await broker.browse(name)).map(({ body }) => `${body}`);
 
-async function hubWithSites(names) {
+const routesAt = ({ manager }) => [...manager.admin.routes].map(({ name }) => name);
+
+async function hubWithSites(names, objects = []) {
   const world = new World();
-  const hub = addHub(world, 'hub', { objects: [xmitq('SITE1')] });
+  const hub = addHub(world, 'hub', { objects: [xmitq('SITE1'), ...objects] });
   const sites = {};
   for (const name of names) {
     await world.advance(1000);
@@ -71,6 +73,13 @@ test('a queue in upper case serves a lone gateway in lower case', async (t) => {
   await put('site1', ['b']);
   t.deepEqual(await bodiesOf(sites.site1, 'IN'), ['a', 'b']);
   t.is(hub.manager.directory.queue('SITE1').counts.delivered, 2);
+});
+
+test('an alias for a gateway does not hide its transmission queue', async (t) => {
+  const alias = { type: 'remote', remote_manager: 'site1', transmission_queue: 'SITE1' };
+  const { sites, put } = await hubWithSites(['site1'], [queue('site1', alias)]);
+  await put('site1', ['a']);
+  t.deepEqual(await bodiesOf(sites.site1, 'IN'), ['a']);
 });
 
 /** A gateway with a `from` route, and a hub that also answers at the address `alias`. */
@@ -134,12 +143,11 @@ test('a sender takes over the downlink when the upstream is removed, and its rou
   const { hub, gateway, defineSender, command } = await gatewayWithDownlink();
   defineSender('alias');
   await command(2);
-  gateway.runtime.upstreams.configure([]);
+  await gateway.stop();
+  gateway.upstreams = [];
+  gateway.start();
   await command(0);
-  t.deepEqual(
-    [...hub.manager.admin.routes].map(({ name }) => name),
-    [INBOX],
-  );
+  t.deepEqual(routesAt(hub), [INBOX]);
   hub.manager.producers.put(
     { queue: INBOX, queueManager: 'gateway' },
     { body: Buffer.from('x') },
@@ -162,14 +170,51 @@ test('an upstream that is renamed raises no alarm', async (t) => {
   t.deepEqual([alarmsOf(gateway), alarmsOf(hub)], [[], []]);
 });
 
-test('of two upstreams with routes from one hub, the first keeps them and the second says so', async (t) => {
-  const { gateway, command, sent } = await gatewayWithDownlink();
+test('two upstreams that turn out to reach one hub each keep their routes', async (t) => {
+  const { hub, gateway, command, sent } = await gatewayWithDownlink();
   const endpoints = [parseEndpoint('hf://alias')];
   const other = upstreamTo(['other'], { endpoints, downlink: [{ name: 'x', filter: 'x/#' }] });
   gateway.runtime.upstreams.configure([...gateway.upstreams, other]);
   await command(300);
   t.deepEqual(await bodiesOf(gateway, INBOX), sent);
-  t.deepEqual(alarmsOf(gateway), ['downlink other']);
+  t.deepEqual(routesAt(hub), [INBOX, 'gateway:gateway/down', 'gateway:gateway/x']);
+  t.deepEqual(alarmsOf(gateway), []);
+});
+
+test('a sender carries the downlink while its upstream has no link, and echoes none', async (t) => {
+  const { world, hub, gateway, defineSender, command, sent } = await gatewayWithDownlink();
+  defineSender('alias');
+  await command(2);
+  const { upstreams } = gateway.runtime;
+  upstreams.setStopped(upstreams.find('hub'), true);
+  await world.advance(1000);
+  await command(2);
+  t.deepEqual(await bodiesOf(gateway, INBOX), sent);
+  t.deepEqual([gateway.depth(UPLINK), hub.depth('gateway:gateway')], [0, 0]);
+});
+
+test("an upstream's fallback hub is not asked for its routes by another channel", async (t) => {
+  const endpoints = ['hf://hub', 'hf://other'].map(parseEndpoint);
+  const { world, defineSender, command } = await gatewayWithDownlink({ endpoints, downlink: DOWN });
+  const other = addHub(world, 'other');
+  await world.advance(50);
+  defineSender('other');
+  await command(1);
+  t.deepEqual(routesAt(other), [INBOX]);
+});
+
+test('a hub is still found by its name when one of two channels to it is deleted', async (t) => {
+  const { world, gateway, defineSender, command } = await gatewayWithDownlink();
+  addHub(world, 'first');
+  const [own] = gateway.upstreams;
+  gateway.runtime.upstreams.configure([upstreamTo(['first']), { ...own, name: 'second' }]);
+  defineSender('alias');
+  await command(0);
+  const { admin, producers, directory } = gateway.manager;
+  admin.objects.delete(admin.objects.find('channel', 'C'));
+  gateway.manager.parts.queues.delete(directory.queue(UPLINK));
+  producers.put({ queue: 'IN', queueManager: 'hub' }, { body: Buffer.from('x') }, {});
+  t.is(gateway.depth('upstream:second'), 1);
 });
 
 test('a sender to another hub does not ask it for the routes of the first', async (t) => {
@@ -179,10 +224,7 @@ test('a sender to another hub does not ask it for the routes of the first', asyn
   defineSender('other');
   await command(1);
   t.like(other.runtime.hub.status(), [{ connections: 1 }]);
-  t.deepEqual(
-    [...other.manager.admin.routes].map(({ name }) => name),
-    [INBOX],
-  );
+  t.deepEqual(routesAt(other), [INBOX]);
 });
 
 test('a HELLO that comes late from an ended run is not taken for a restored gateway', async (t) => {

@@ -36,7 +36,7 @@ const SPELLINGS = {
   'an MQTT profile': [
     `url = "mqtts://127.0.0.1:1"\nprofile = "aws-iot"\nuser = "ann"\nclient_id = "id"
      max_in_flight = 5\nmax_message_size = 999\nmqtt = { version = "3.1.1", keep_qos0 = true }`,
-    `conname('mqtts://127.0.0.1:1') profile('aws-iot') login('ann') clientid('id') inflight(5)
+    `conname('mqtts://127.0.0.1:1') sslciph(' ') profile('aws-iot') login('ann') clientid('id') inflight(5)
      msgsize(999) mqttver('3.1.1') keepqos0(yes)`,
   ],
   'an AMQP target': [

@@ -8,10 +8,11 @@ import { valueOf } from '../language/parameters.ts';
 import { type Attribute, textsIn } from './attribute.ts';
 
 const DEFAULT_PORT = '7414';
-const SCHEME = /^(hf|mqtt|amqp)(s?):(?=\/\/)/;
+/** Another kind of broker is named by its URL, which says by itself whether to use TLS. */
+const FOREIGN_URL = /^(mqtt|amqp)s?:\/\//;
 
 function usesTls(urls: unknown): boolean {
-  return textsIn(urls).some((url) => SCHEME.exec(url)?.[2] === 's');
+  return textsIn(urls).some((url) => url.startsWith('hfs:'));
 }
 
 export const CONNECTION_NAME: Attribute = {
@@ -35,8 +36,9 @@ export const CIPHER: Attribute = {
   key: 'url',
   form: 'text',
   read(parameter, current) {
-    const scheme = valueOf(parameter) === '' ? '$1:' : '$1s:';
-    return textsIn(current).map((url) => url.replace(SCHEME, scheme));
+    const urls = textsIn(current);
+    if (valueOf(parameter) === '') return urls.map((url) => url.replace(/^hfs:/, 'hf:'));
+    return urls.map((url) => url.replace(/^(hf|mqtt|amqp):/, '$1s:'));
   },
   show: (stored) => (usesTls(stored) ? 'ANY_TLS12_OR_HIGHER' : ''),
 };
@@ -47,9 +49,8 @@ function addressOf(url: string): string {
   return protocol === 'native' ? `${host}(${port})` : url;
 }
 
-/** Another kind of broker is named by its URL. A new address never turns TLS off: SSLCIPH does. */
 function urlOf(address: string, hadTls: boolean): string {
-  if (SCHEME.test(address)) return hadTls ? address.replace(SCHEME, '$1s:') : address;
+  if (FOREIGN_URL.test(address)) return address;
   const [, host = '', port = DEFAULT_PORT] = /^([^\s()]+) *(?:\( *(\d+) *\))?$/.exec(address) ?? [];
   try {
     const checked = parseAddress(formatAddress({ host, port: Number(port) }));

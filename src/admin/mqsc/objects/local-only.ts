@@ -7,6 +7,7 @@ import type { Context } from '../target.ts';
 import { fieldsOf } from './object-types.ts';
 
 const FILES = ['password_file', 'ca_file', 'cert_file', 'key_file'];
+const WHO_LOGS_IN_WHERE = ['url', 'server_name', 'user', 'amqp'];
 
 export function isHidden(key: string, { origin }: Context): boolean {
   return origin !== 'local' && FILES.includes(key);
@@ -31,8 +32,8 @@ export function authoriseChange(
   if (changes('administrators')) refuse('ADMINS');
   if (FILES.some(changes)) refuse('the files that an object names');
   // A remote administrator could otherwise have the password sent to a server of their own.
-  if (usesFiles && ['url', 'server_name'].some(changes))
-    refuse('the address of a channel that has credentials');
+  if (usesFiles && WHO_LOGS_IN_WHERE.some(changes))
+    refuse('the address or login of a channel that has credentials');
 }
 
 /** For START and STOP LISTENER. @throws ReasonError */
