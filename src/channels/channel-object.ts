@@ -137,6 +137,7 @@ function endpointsOf(urls: readonly string[], { type }: ChannelObject): Endpoint
 }
 
 function urlProblem(url: string): string | undefined {
+  if (url.includes('(')) return 'in a URL the port follows a colon';
   if (url.includes('@')) return 'it may hold no credentials; use LOGIN and PWDFILE';
   try {
     parseEndpoint(url);

@@ -108,7 +108,7 @@ export class Upstream implements AttemptOwner {
     this.retry?.cancel();
     this.hangUp(why);
     this.budget?.save();
-    this.manager.channels.routing.setPeer(this.queue, undefined);
+    this.manager.channels.routing.setPeer(this.queue.name, undefined);
   }
 
   /** Nothing new is sent to an address that we are about to leave. */
@@ -123,7 +123,11 @@ export class Upstream implements AttemptOwner {
     this.log.info({ upstream: name, ...fields, queued }, 'the upstream is connected');
     this.lastError = undefined;
     const { routing, events } = this.manager.channels;
-    routing.setPeer(this.queue, peerName);
+    // Messages for the hub keep to the upstream's queue, whichever channel connects first.
+    routing.setPeer(
+      queueNameOf(this.hubs.upstreamBeside(this.settings, endpoint) ?? this.settings),
+      peerName,
+    );
     events.channel('CHANNEL_STARTED', name, fields);
     this.redialDelay.opened();
     this.demand.connected();

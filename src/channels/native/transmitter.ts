@@ -1,4 +1,9 @@
-import type { ChannelManager, Claim, Queue } from '../../manager/index.ts';
+import {
+  type ChannelManager,
+  type Claim,
+  gatewayQueueName,
+  type Queue,
+} from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { pack } from '../../message/packing.ts';
 import { ReasonError } from '../../message/reason.ts';
@@ -66,6 +71,12 @@ export class Transmitter {
 
   private refusal(message: Message): ReasonError | undefined {
     const { name, maxMessageBytes } = this.peer;
+    const meant = message.headers.destination?.queueManager ?? name;
+    const isNamesake = meant !== name && meant.toUpperCase() === name.toUpperCase();
+    // The message was queued while the hub knew only one of the two.
+    if (isNamesake && this.manager.directory.queue(gatewayQueueName(meant)) !== undefined) {
+      return new ReasonError('UNKNOWN_REMOTE_Q_MGR', `the message is for ${meant}, not ${name}`);
+    }
     const { length } = message.body;
     if (length > maxMessageBytes) {
       const text = `the message has ${length} bytes, and ${name} takes ${maxMessageBytes}`;

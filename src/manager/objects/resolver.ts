@@ -115,9 +115,9 @@ export class Resolver {
   }
 
   /** Notes the name that the far end of a transmission queue gave for itself, if it gave one. */
-  setPeer(queue: Queue, peer: string | undefined): void {
-    if (peer === undefined) this.peers.delete(queue.name);
-    else this.peers.set(queue.name, peer);
+  setPeer(queue: string, peer: string | undefined): void {
+    if (peer === undefined) this.peers.delete(queue);
+    else this.peers.set(queue, peer);
   }
 
   /**

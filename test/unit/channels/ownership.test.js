@@ -1,4 +1,5 @@
 import test from 'ava';
+import { DeadLetters } from '../../../src/admin/dead-letters.ts';
 import { parseEndpoint } from '../../../src/channels/endpoint.ts';
 import { READY } from '../../../src/channels/native/frames.ts';
 import { completeDefinition } from '../../../src/manager/index.ts';
@@ -75,6 +76,22 @@ test('a queue in upper case serves a lone gateway in lower case', async (t) => {
   t.is(hub.manager.directory.queue('SITE1').counts.delivered, 2);
 });
 
+test('what was queued for a gateway is not sent to a namesake that joins later', async (t) => {
+  const { world, hub, sites, put } = await hubWithSites(['site1']);
+  await sites.site1.stop();
+  await put('site1', ['a']);
+  await put('SITE1', ['b']);
+  const late = addGateway(world, {}, { address: 'late', name: 'SITE1', objects: [queue('IN')] });
+  await world.advance(3000);
+  t.deepEqual(await bodiesOf(late, 'IN'), ['b']);
+
+  const retried = new DeadLetters(hub.manager).retry({});
+  sites.site1.start();
+  await world.advance(3000);
+  t.like(await retried, { retried: 1 });
+  t.deepEqual(await bodiesOf(sites.site1, 'IN'), ['a']);
+});
+
 test('an alias for a gateway does not hide its transmission queue', async (t) => {
   const alias = { type: 'remote', remote_manager: 'site1', transmission_queue: 'SITE1' };
   const { sites, put } = await hubWithSites(['site1'], [queue('site1', alias)]);
@@ -127,6 +144,18 @@ for (const host of ['hub', 'alias']) {
     t.deepEqual(hub.manager.admin.messageCounts().dropped, {});
   });
 }
+
+test("a message for the hub's name keeps to the upstream's queue beside a sender", async (t) => {
+  const { gateway, defineSender, command } = await gatewayWithDownlink();
+  defineSender('hub');
+  await command(0);
+  gateway.manager.producers.put(
+    { queue: 'IN', queueManager: 'hub' },
+    { body: Buffer.from('x') },
+    {},
+  );
+  t.deepEqual([gateway.depth(UPLINK), gateway.depth('XQ')], [1, 0]);
+});
 
 test('a stopped upstream keeps its routes at the hub while a sender runs', async (t) => {
   const { gateway, defineSender, command, sent } = await gatewayWithDownlink();

@@ -66,7 +66,11 @@ export function within(key: string, parts: readonly Attribute[]): Attribute[] {
     key,
     path: `${key}.${part.key}`,
     read(parameter, current) {
-      const table = { ...tableOf(current), [part.key]: part.read(parameter, undefined) };
+      const isBlank = valuesOf(parameter).length === 0;
+      const table = {
+        ...tableOf(current),
+        [part.key]: isBlank ? undefined : part.read(parameter, undefined),
+      };
       const given = Object.entries(table).filter(([, value]) => textsIn(value).length > 0);
       return given.length > 0 ? Object.fromEntries(given) : undefined;
     },

@@ -57,7 +57,7 @@ const OUR_OWN = [
   amount('MSGSIZE', 'max_message_size'),
   ...within('mqtt', [
     text('MQTTVER', 'version'),
-    choice('KEEPQOS0', 'keep_qos0', { '': undefined, YES: true, NO: false }),
+    choice('KEEPQOS0', 'keep_qos0', { YES: true, NO: false }),
   ]),
   ...within('amqp', [
     text('TARGET', 'target'),

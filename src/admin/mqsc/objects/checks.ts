@@ -70,6 +70,10 @@ function checkChannel(channel: DefinitionOf<'channel'>, context: Context): void 
     warnOfPassiveChannel(settings, context);
     return;
   }
+  const reachesHub = settings.endpoints.some(({ protocol }) => protocol === 'native');
+  if (reachesHub && (settings.user ?? manager.name) !== manager.name) {
+    throw new Refusal(`LOGIN to a Holdfast hub can only be this broker's name, ${manager.name}`);
+  }
   for (const { settings: other } of channels.list()) {
     const conflict = other.name === name ? undefined : conflictBetween(settings, other);
     if (conflict !== undefined) throw new Refusal(`channel ${other.name} ${conflict}`);

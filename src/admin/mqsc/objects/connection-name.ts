@@ -57,6 +57,8 @@ function urlOf(address: string, hadTls: boolean): string {
     return parseEndpoint(`${hadTls ? 'hfs' : 'hf'}://${formatAddress(checked)}`).url;
   } catch {
     const example = "write it like CONNAME('hub.example.com(7414),10.0.0.2(7414)')";
-    throw new MqscSyntaxError(`CONNAME has '${address}', which is not an address; ${example}`);
+    throw new MqscSyntaxError(
+      `CONNAME has '${address}', which is not an address or an mqtt:// or amqp:// URL; ${example}`,
+    );
   }
 }

@@ -121,11 +121,11 @@ function save(
   const isRoot =
     type.kind === 'topic' && registry.isBuiltIn({ kind: 'topic', name: String(fields.name) });
   if (isRoot && fields.topic) throw new Refusal('the base topic can have no TOPICSTR');
-  const definition = inMqscTerms(type, MqscSyntaxError, () => {
+  const definition = inMqscTerms(type, fields, MqscSyntaxError, () => {
     return completeObject(isRoot ? { ...fields, topic: '' } : fields);
   });
   authoriseChange(objects.find(definition.kind, definition.name), definition, context);
-  inMqscTerms(type, Refusal, () => {
+  inMqscTerms(type, fields, Refusal, () => {
     checkDefinition(definition, context);
     objects.define(definition, { replace });
   });
@@ -134,6 +134,7 @@ function save(
 
 function inMqscTerms<Result>(
   { attributes }: ObjectType,
+  fields: Fields,
   Failure: new (text: string) => Error,
   action: () => Result,
 ): Result {
@@ -142,7 +143,8 @@ function inMqscTerms<Result>(
   } catch (error) {
     if (!(error instanceof AttributeError)) throw error;
     const keywordOf = (name: string): string | undefined => {
-      return attributes.find(({ key, path }) => name === key || name === path)?.keyword;
+      const named = attributes.filter(({ key, path }) => name === key || name === path);
+      return (named.find((one) => String(one.show(fields[one.key])) !== '') ?? named[0])?.keyword;
     };
     const problem = error.problem.replace(/\w+_\w+/g, (name) => keywordOf(name) ?? name);
     throw new Failure(`${keywordOf(error.attribute) ?? `the ${error.attribute}`} ${problem}`);
