@@ -24,7 +24,6 @@ export class InboundLink implements Link {
   private readonly maxMessageBytes: number;
   private readonly assembly: Assembly;
   private readonly credit = new LinkCredit();
-  private partialBytes = 0;
 
   /** @throws AmqpError or ReasonError, and then nothing has changed */
   constructor(
@@ -66,7 +65,7 @@ export class InboundLink implements Link {
 
   /** A sender may give up its credit by advancing its count [AMQP 2.6.7]. */
   flow({ deliveryCount = this.credit.deliveryCount }: Flow): void {
-    if (deliveryCount === this.credit.deliveryCount || this.partialBytes > 0) return;
+    if (deliveryCount === this.credit.deliveryCount || this.assembly.bytes > 0) return;
     this.credit.deliveryCount = deliveryCount;
     this.renewCredit();
   }
@@ -94,16 +93,16 @@ export class InboundLink implements Link {
   }
 
   end(): void {
-    this.session.connection.usage.partlyReceivedBytes -= this.partialBytes;
+    this.session.connection.usage.partlyReceivedBytes -= this.assembly.bytes;
     this.replyQueue?.release();
   }
 
   private assemble(transfer: Transfer, payload: Buffer): Delivery | undefined {
     if (transfer.state?.type === 'transactional-state') throw noTransactions();
     const { usage } = this.session.connection;
+    const heldBytes = this.assembly.bytes;
     const delivery = this.assembly.add(transfer, payload);
-    usage.partlyReceivedBytes += this.assembly.bytes - this.partialBytes;
-    this.partialBytes = this.assembly.bytes;
+    usage.partlyReceivedBytes += this.assembly.bytes - heldBytes;
 
     const limit = MAX_PARTIAL_MESSAGES * this.maxMessageBytes;
     if (delivery !== undefined || usage.partlyReceivedBytes <= limit) return delivery;
