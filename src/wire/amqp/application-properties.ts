@@ -64,7 +64,7 @@ function toProperty(name: string, tagged: Value): Property {
     case 'timestamp':
       return { name, amqpType, type: 'int64', value: BigInt(value) };
     case 'ulong':
-      if (BigInt.asIntN(64, value) === value) return { name, amqpType, type: 'int64', value };
+      if (fitsLong(value)) return { name, amqpType, type: 'int64', value };
       return { name, amqpType, type: 'string', value: String(value) };
     case 'symbol':
       return { name, amqpType, type: 'string', value };
