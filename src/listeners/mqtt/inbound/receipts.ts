@@ -1,12 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Queue, Table } from '../../../manager/index.ts';
+import type { Publish } from '../../../wire/mqtt/packets.ts';
 import { exchangeKey, type Receipt } from '../sessions/records.ts';
-
-interface Received {
-  readonly id: number;
-  readonly dup: boolean;
-  readonly payload: Buffer;
-}
 
 function fingerprintOf(topic: string, payload: Buffer): number {
   return createHash('sha256').update(topic).update('\0').update(payload).digest().readUInt32BE();
@@ -29,13 +24,13 @@ export class Receipts {
   }
 
   /** A device that has lost its memory in a power cut uses the id again, for something new. */
-  isResend({ id, dup, payload }: Received, topic: string): boolean {
+  isResend({ id, dup, payload }: Publish, topic: string): boolean {
     const receipt = this.byId?.get(id);
     if (receipt === undefined) return false;
     return dup || receipt === fingerprintOf(topic, payload);
   }
 
-  add({ id, payload }: Received, topic: string): void {
+  add({ id, payload }: Publish, topic: string): void {
     const receipt = fingerprintOf(topic, payload);
     this.restore(id, receipt);
     if (this.queue.durable) this.table.put(exchangeKey(this.queue, id), receipt);
