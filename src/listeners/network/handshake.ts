@@ -1,6 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
+export interface Opened {
+  readonly stream: Duplex;
+  readonly certificateName: string | undefined;
+}
+
 /** Connections part way through a handshake that a Node server, which never listens, conducts. */
 export class Handshakes<Key, Result> {
   private readonly waiting = new Map<Key, (result: Result) => void>();

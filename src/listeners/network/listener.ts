@@ -7,6 +7,7 @@ import { type Log, throttled } from '../../host/log.ts';
 import type { Peer } from '../../security/authenticator.ts';
 import { bind } from './bind.ts';
 import type { ConnectionLimit } from './connection-limit.ts';
+import type { Opened } from './handshake.ts';
 import { type LayerBuilder, type Layers, loadLayers } from './layers.ts';
 import type { ListenerSettings } from './settings.ts';
 
@@ -123,14 +124,9 @@ export class Listener {
   /** Gives nothing if the connection closed on the way. */
   private async open(socket: Socket): Promise<Opened | undefined> {
     const { tls, websocket } = this.layers;
-    const secured = tls ? await tls.secure(socket) : { socket, certificateName: undefined };
+    const secured = tls ? await tls.secure(socket) : { stream: socket, certificateName: undefined };
     if (secured === undefined) return undefined;
-    const stream = websocket ? await websocket.upgrade(secured.socket) : secured.socket;
+    const stream = websocket ? await websocket.upgrade(secured.stream) : secured.stream;
     return stream && { stream, certificateName: secured.certificateName };
   }
-}
-
-interface Opened {
-  readonly stream: Duplex;
-  readonly certificateName: string | undefined;
 }

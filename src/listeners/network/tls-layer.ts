@@ -3,26 +3,21 @@ import { createServer, type PeerCertificate, type Server, type TLSSocket } from 
 import { describeError, errorCode } from '../../host/errors.ts';
 import type { Log } from '../../host/log.ts';
 import { readCertificates } from './certificates.ts';
-import { endpoints, Handshakes } from './handshake.ts';
+import { endpoints, Handshakes, type Opened } from './handshake.ts';
 import type { TlsSettings } from './settings.ts';
-
-interface Secured {
-  readonly socket: TLSSocket;
-  readonly certificateName: string | undefined;
-}
 
 /**
  * TLS with one set of certificates. A reload makes a new layer, which also ends the resumption of
  * sessions that an authority since removed had vouched for.
  */
 export class TlsLayer {
-  private readonly handshakes = new Handshakes<string, Secured>();
+  private readonly handshakes = new Handshakes<string, Opened>();
   private readonly server: Server;
 
   constructor(settings: TlsSettings, log: Log) {
     this.server = createTlsServer(settings);
     this.server.on('secureConnection', (socket) => {
-      const secured = { socket, certificateName: verifiedName(socket) };
+      const secured = { stream: socket, certificateName: verifiedName(socket) };
       if (!this.handshakes.complete(endpoints(socket), secured)) socket.destroy();
     });
     this.server.on('tlsClientError', (error, socket) => {
@@ -31,7 +26,7 @@ export class TlsLayer {
     });
   }
 
-  secure(socket: Socket): Promise<Secured | undefined> {
+  secure(socket: Socket): Promise<Opened | undefined> {
     const secured = this.handshakes.begin(endpoints(socket), socket);
     this.server.emit('connection', socket);
     return secured;

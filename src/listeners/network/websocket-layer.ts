@@ -36,7 +36,8 @@ export class WebSocketLayer {
       websockets.handleUpgrade(request, socket, head, (websocket) => {
         const stream = new WebSocketStream(websocket);
         // The first frame may be a bad one, and arrive before the stream has its owner.
-        stream.on('error', ignore);
+        // The stream closes as well, which its owner sees.
+        stream.on('error', () => undefined);
         if (!this.handshakes.complete(socket, stream)) stream.destroy();
       });
     });
@@ -62,8 +63,4 @@ export class WebSocketLayer {
     if (!allowed) this.log.warn({ address, origin }, 'WebSocket refused: not in allowed_origins');
     return allowed;
   }
-}
-
-function ignore(): void {
-  // The stream closes as well, which its owner sees.
 }
