@@ -39,7 +39,7 @@ export class Device {
     // The addon calls this outside Node's own handling of errors and promises, so it only defers.
     binding.poller.on('readable', (error: Error | null) => {
       if (error === null) this.reading.within(0);
-      else clock.after(0, () => this.end(unplugged()));
+      else clock.after(0, () => this.close(unplugged()));
     });
   }
 
@@ -94,13 +94,17 @@ export class Device {
     return true;
   }
 
-  close(): void {
-    this.end();
+  /** Stops reading and writing. With an error, {@link listen} rejects. */
+  close(error?: Error): void {
+    this.reading.cancel();
+    this.writing.cancel();
+    this.listener?.onEnd(error);
+    this.listener = undefined;
   }
 
   /** Gives the descriptor back to the system. */
   release(): Promise<void> {
-    this.end();
+    this.close();
     return this.binding.close();
   }
 
@@ -117,15 +121,8 @@ export class Device {
       operation(this.binding.fd);
     } catch (error) {
       if (errorCode(error) === 'EAGAIN') return;
-      this.end(error instanceof Error ? error : new Error(String(error)));
+      this.close(error instanceof Error ? error : new Error(String(error)));
     }
-  }
-
-  private end(error?: Error): void {
-    this.reading.cancel();
-    this.writing.cancel();
-    this.listener?.onEnd(error);
-    this.listener = undefined;
   }
 }
 

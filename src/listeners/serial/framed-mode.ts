@@ -39,7 +39,7 @@ export class FramedMode {
   receive(chunk: Buffer): void {
     if (this.context.manager.stopped) return;
     for (const piece of this.splitter.split(chunk)) {
-      if (piece === TOO_LONG) this.reject('tooLong');
+      if (piece === TOO_LONG) discard(this.context, 'tooLong');
       else if (piece.length > 0) this.handle(decodeFrame(piece));
     }
   }
@@ -51,7 +51,9 @@ export class FramedMode {
 
   private handle(frame: Frame | FrameProblem): void {
     if (typeof frame === 'string') {
-      this.reject(frame);
+      discard(this.context, frame);
+      // Any frame of ours tells the device which version we speak.
+      if (frame === 'otherVersion') this.welcome();
       return;
     }
     const [result] = frame.body;
@@ -65,12 +67,6 @@ export class FramedMode {
     } else {
       discard(this.context, 'unexpected');
     }
-  }
-
-  private reject(problem: FrameProblem): void {
-    discard(this.context, problem);
-    // Any frame of ours tells the device which version we speak.
-    if (problem === 'otherVersion') this.welcome();
   }
 
   /**

@@ -5,8 +5,6 @@ import type { SerialSettings } from './settings.ts';
 import type { SerialStatus } from './status.ts';
 import { subscribePorts } from './subscriptions.ts';
 
-export type { SerialStatus };
-
 /** The configured serial ports. Neither the addon nor a protocol is loaded until there is one. */
 export class SerialPorts {
   private ports: readonly Port[] = [];
