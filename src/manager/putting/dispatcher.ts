@@ -2,7 +2,9 @@ import { type QueueAddress, withHeaders } from '../../message/headers.ts';
 import type { Draft, Message } from '../../message/message.ts';
 import { REASON_CODES, ReasonError } from '../../message/reason.ts';
 import { FEEDBACK, type ReportKind, reportOn } from '../../message/report.ts';
+import { sizeOf } from '../../message/size.ts';
 import type { CoreParts } from '../core-parts.ts';
+import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { DEAD_LETTER_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
@@ -84,7 +86,8 @@ export class Dispatcher {
     const moved = timeline.uncorrected({ ...message, headers });
     const plan = this.attempt(() => this.planMove(moved, options));
     if (plan instanceof ReasonError) return plan;
-    const shortage = router.refusalOfMove(plan);
+    const bytes = sizeOf((plan.copies[0] ?? plan).message);
+    const shortage = router.refusalOfAll(plan, PendingLoad.forMove(bytes));
     if (shortage !== undefined) return shortage;
     return (claim) => {
       claim.remove('moved');

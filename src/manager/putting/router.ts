@@ -115,12 +115,6 @@ export class Router {
     return copies.map((copy) => this.refusalOf(copy, earlier)).find(Boolean);
   }
 
-  /** {@link refusalOfAll}, for a message that is on a queue here already. */
-  refusalOfMove(plan: Plan): ReasonError | undefined {
-    const { message } = plan.copies[0] ?? plan;
-    return this.refusalOfAll(plan, PendingLoad.forMove(sizeOf(message)));
-  }
-
   /** Puts the copies. The caller has accounted for the message itself, as received or moved. */
   carryOut(plan: Plan): void {
     try {
@@ -128,7 +122,7 @@ export class Router {
       for (const effect of plan.effects) effect();
     } catch (error) {
       // Half of the plan is staged, and only failing the store keeps that half off the disk.
-      throw this.parts.backlog.store.fail(error);
+      throw this.parts.store.fail(error);
     }
   }
 
@@ -185,8 +179,7 @@ export class Router {
   }
 
   private putCopies(plan: Plan): void {
-    const { backlog, latest } = this.parts;
-    const { ledger } = backlog;
+    const { backlog, ledger, latest } = this.parts;
     if (plan.copies.length === 0) ledger.settle(plan.reason);
     else ledger.copied(plan.copies.length - 1);
 
