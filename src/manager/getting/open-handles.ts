@@ -62,8 +62,8 @@ export class OpenHandles implements HandleOwner {
   }
 
   /** Opens a subscriber's own queue. Its rights were checked when it subscribed. */
-  openOwn(queue: Queue, { access = 'shared', selector }: OpenRequest = {}): QueueHandle {
-    return this.add(queue.name, queue, { access, selector });
+  openOwn(queue: Queue): QueueHandle {
+    return this.add(queue.name, queue, { access: 'shared' });
   }
 
   openCount(queue: Queue): number {
@@ -111,6 +111,13 @@ export class OpenHandles implements HandleOwner {
     return new ReasonError('OPTION_NOT_VALID_FOR_TYPE', text);
   }
 
+  refusalOfRights(name: string, identity: Identity | undefined): ReasonError | undefined {
+    if (identity === undefined || this.parts.settings().policy.allows(identity, 'get', name)) {
+      return undefined;
+    }
+    return new ReasonError('NOT_AUTHORIZED', `no rule allows getting from queue ${name}`);
+  }
+
   closed(handle: QueueHandle): void {
     const { queue } = handle;
     const handles = this.byQueue.get(queue);
@@ -137,12 +144,5 @@ export class OpenHandles implements HandleOwner {
 
   private inputsOf(queue: Queue): QueueHandle[] {
     return [...(this.byQueue.get(queue)?.keys() ?? [])].filter(({ access }) => access !== 'browse');
-  }
-
-  private refusalOfRights(name: string, identity: Identity | undefined): ReasonError | undefined {
-    if (identity === undefined || this.parts.settings().policy.allows(identity, 'get', name)) {
-      return undefined;
-    }
-    return new ReasonError('NOT_AUTHORIZED', `no rule allows getting from queue ${name}`);
   }
 }

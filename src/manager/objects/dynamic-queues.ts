@@ -18,10 +18,9 @@ export class DynamicQueues {
    */
   create(modelName: string, pattern: string, identity: Identity | undefined): LocalQueue {
     const isUnique = pattern.endsWith('*');
-    const { policy } = this.parts.settings();
     for (const name of isUnique ? [modelName] : [modelName, pattern]) {
-      if (identity === undefined || policy.allows(identity, 'get', name)) continue;
-      throw new ReasonError('NOT_AUTHORIZED', `no rule allows getting from queue ${name}`);
+      const refusal = this.parts.handles.refusalOfRights(name, identity);
+      if (refusal !== undefined) throw refusal;
     }
     const model = this.parts.objects.find('queue', modelName);
     if (model?.type !== 'model') {
