@@ -47,6 +47,6 @@ export { queueDefinitionSchema, queueStateKey, queueStateSchema } from './queue/
 export type { QueueDefinition, QueueState } from './queue/queue-state.ts';
 export type { LaneState } from './queue/storage/lane.ts';
 export type { Segment } from './queue/storage/segment.ts';
-export { queuePrefix, SegmentRecords } from './queue/storage/segment-records.ts';
+export { ALL_MESSAGES, queuePrefix, SegmentRecords } from './queue/storage/segment-records.ts';
 export { LAST_SEEN_KEY, Timeline } from './timeline.ts';
 export { RETAINED_TOTALS_KEY } from './topics/retained.ts';

@@ -2,6 +2,7 @@
 
 import * as v from 'valibot';
 import {
+  ALL_MESSAGES,
   type QueueDefinition,
   queueDefinitionSchema,
   queuePrefix,
@@ -23,7 +24,6 @@ export const PRIORITIES = Array.from(
   (_, n) => HIGHEST_PRIORITY - n,
 );
 
-const SEGMENTS = startingWith('m/');
 /** The highest sequence number that fits the twelve hex digits of a key. */
 const LAST_SEQUENCE = 2 ** 48 - 2;
 /** Small enough that the decoded messages die young, which keeps the heap from growing. */
@@ -92,8 +92,8 @@ export function* queuedIn(segment: Segment): Generator<[sequence: number, messag
 
 async function idsWithSegments(store: Store): Promise<Set<string>> {
   const ids = new Set<string>();
-  for (let from = SEGMENTS.from; ;) {
-    const [key] = await store.keys({ from, to: SEGMENTS.to });
+  for (let from = ALL_MESSAGES.from; ;) {
+    const [key] = await store.keys({ from, to: ALL_MESSAGES.to });
     const id = key?.split('/')[1];
     if (id === undefined) return ids;
     ids.add(id);
