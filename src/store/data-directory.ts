@@ -39,7 +39,7 @@ export async function openDataDirectory(directory: string): Promise<Engine> {
   if (existsSync(guard) || storePath(directory) !== path) {
     await exclusively(directory, () => Promise.resolve());
   }
-  if (!existsSync(path)) await createStore(directory);
+  if (!existsSync(path)) await createStore(Level, directory);
 
   const engine = await openStore(Level, path);
   try {
@@ -103,8 +103,7 @@ async function openStore(Level: typeof ClassicLevel, path: string): Promise<Engi
   }
 }
 
-async function createStore(directory: string): Promise<void> {
-  const Level = await loadLevel(directory);
+async function createStore(Level: typeof ClassicLevel, directory: string): Promise<void> {
   await buildAs(directory, STORE, async (path) => {
     await (await LevelEngine.open(Level, path, { create: true })).close();
   });
