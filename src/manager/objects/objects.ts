@@ -173,8 +173,8 @@ export class Objects {
     }
     if (topic === undefined && !object?.topic) throw new AttributeError('topic', 'is missing');
     const resolution = resolver.resolve({ queue: destination });
-    const isDynamic = resolution.to === 'local' && resolution.definition.dynamic === 'temporary';
-    if (resolution.to === 'topic' || resolution.to === 'model' || isDynamic) {
+    const isTemporary = resolution.to === 'local' && isTemporaryQueue(resolution.definition);
+    if (resolution.to === 'topic' || resolution.to === 'model' || isTemporary) {
       throw new AttributeError('destination', 'must lead to a queue that lasts');
     }
   }

@@ -78,7 +78,7 @@ export class RouteTable implements Iterable<Route> {
     const downlink = routes.length === 0 ? undefined : { identity, routes };
     if (isDeepStrictEqual(downlink, this.downlinks.get(gateway))) return;
     for (const terms of routes) check(terms);
-    this.installDownlink(gateway, downlink ?? { identity, routes: [] });
+    this.installDownlink(gateway, { identity, routes });
     if (downlink === undefined) this.downlinks.delete(gateway);
     else this.downlinks.put(gateway, downlink);
   }

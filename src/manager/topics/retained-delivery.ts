@@ -1,4 +1,4 @@
-import { HIGHEST_PRIORITY, type Message } from '../../message/message.ts';
+import { HIGHEST_PRIORITY } from '../../message/message.ts';
 import type { CoreParts } from '../core-parts.ts';
 import { Plan } from '../putting/plan.ts';
 import type { Router } from '../putting/router.ts';
@@ -38,12 +38,7 @@ export class RetainedDelivery {
    */
   announce(topic: string, text: string): void {
     const { retained, subscriptions, timeline, settings } = this.parts;
-    const message: Message = timeline.stamp({
-      topic,
-      body: Buffer.from(text),
-      qos: 0,
-      retain: true,
-    });
+    const message = timeline.stamp({ topic, body: Buffer.from(text), qos: 0, retain: true });
     if (!retained.setVolatile(message)) return;
     const plan = new Plan(message, {});
     subscriptions.plan(plan, settings().policy);
@@ -52,9 +47,9 @@ export class RetainedDelivery {
   }
 
   private putCopies(plan: Plan): void {
-    const { router, backlog } = this.parts;
+    const { router, ledger } = this.parts;
     for (const copy of plan.copies) if (router.refusalOf(copy)) plan.overflow(copy);
-    backlog.ledger.copied(1);
+    ledger.copied(1);
     router.carryOut(plan);
   }
 }
