@@ -80,5 +80,3 @@ function ruleOf(entry: Entry): DeadLetterRule {
 }
 
 export const deadLetterRulesSchema = tables(parsedBy(entrySchema, ruleOf));
-
-export type DeadLetterRules = v.InferOutput<typeof deadLetterRulesSchema>;

@@ -11,7 +11,7 @@ import {
 import type { SecuritySettings } from '../security/settings.ts';
 import { chooseListeners } from './listeners.ts';
 import { readObjects } from './objects.ts';
-import { type Environment, readOverrides } from './overrides.ts';
+import { type Environment, type Flags, readOverrides } from './overrides.ts';
 import { readRoutes } from './routes.ts';
 import type { ConfigFile } from './schema.ts';
 import { securitySettings } from './security.ts';
@@ -24,8 +24,6 @@ const DEFAULT_DATA_DIRECTORY = 'holdfast-data';
 const DEFAULT_MAX_CONNECTIONS = 20_000;
 /** What a packet may hold besides a body of the largest size. */
 const PACKET_MARGIN_BYTES = 64 * 1024;
-
-type Flags = Readonly<Record<string, unknown>>;
 
 /**
  * Flags beat `HOLDFAST_*` variables, which beat the file, which beats the defaults.

@@ -34,6 +34,7 @@ const overridesSchema = v.partial(
 );
 
 export type Overrides = v.InferOutput<typeof overridesSchema>;
+export type Flags = Readonly<Record<string, unknown>>;
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 const VARIABLE_PREFIX = 'HOLDFAST_';
@@ -52,10 +53,7 @@ export function withoutOverrides(environment: Environment): Environment {
  * What the command line and the environment say, flags first.
  * @throws ConfigError naming the flag or variable at fault
  */
-export function readOverrides(
-  flags: Readonly<Record<string, unknown>>,
-  environment: Environment,
-): Overrides {
+export function readOverrides(flags: Flags, environment: Environment): Overrides {
   const given: Record<string, unknown> = {};
   for (const key of Object.keys(overridesSchema.entries)) {
     const variable = environment[variableFor(key)]?.trim() || undefined;

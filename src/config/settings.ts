@@ -4,8 +4,8 @@ import type { MqttSettings } from '../listeners/mqtt/settings.ts';
 import type { ListenerSettings } from '../listeners/network/settings.ts';
 import type { SerialSettings } from '../listeners/serial/settings.ts';
 import type { ManagerSettings } from '../manager/index.ts';
+import type { DeadLetterRule } from '../monitors/dead-letter-rule.ts';
 import type { SecuritySettings } from '../security/settings.ts';
-import type { DeadLetterRules } from './dead-letter-rules.ts';
 
 /** A listener as configured. If `allowAnonymous` is not set, it depends on whether there are users. */
 export interface ListenerChoice extends Omit<ListenerSettings, 'allowAnonymous'> {
@@ -25,7 +25,7 @@ export interface Settings {
   readonly manager: Omit<ManagerSettings, 'policy'>;
   readonly mqtt: MqttSettings;
   readonly hub: HubSettings;
-  readonly deadLetterRules: DeadLetterRules;
+  readonly deadLetterRules: readonly DeadLetterRule[];
   readonly serial: readonly SerialSettings[];
   readonly upstreams: readonly UpstreamSettings[];
 }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { loadSettings } from '../config/load.ts';
-import { type Environment, readOverrides } from '../config/overrides.ts';
+import { type Environment, type Flags, readOverrides } from '../config/overrides.ts';
 import type { Settings } from '../config/settings.ts';
 import { Source } from '../config/source.ts';
 import type { Host } from '../host/host.ts';
@@ -8,8 +8,6 @@ import { readTextFile } from '../host/text-file.ts';
 import { boardAt } from './board.ts';
 import { settleIdentity } from './identity.ts';
 import { NameTemplate } from './name-template.ts';
-
-type Flags = Readonly<Record<string, unknown>>;
 
 /**
  * `holdfast run --name-file`: settles who this device is, and returns how to load its settings.
