@@ -102,7 +102,7 @@ function read(path: string): string {
   try {
     return readTextFile(path);
   } catch (error) {
-    throw new ConfigError(error instanceof Error ? error.message : describeError(error));
+    throw new ConfigError(describeError(error));
   }
 }
 

@@ -15,7 +15,8 @@ export function upstreamEntries(source: Source, overrides: Overrides): UpstreamE
   const entries = written.length === 0 && overrides.upstream !== undefined ? [{}] : written;
   return entries.map((entry: (typeof written)[number], index) => {
     const name = entry.name ?? DEFAULT_NAME;
-    if (written.slice(0, index).some((earlier) => (earlier.name ?? DEFAULT_NAME) === name)) {
+    const earlier = written.slice(0, index);
+    if (earlier.some((other) => (other.name ?? DEFAULT_NAME) === name)) {
       source.complain(
         ['upstream', index, 'name'],
         `must be unique, and there is already a ${name}`,
@@ -24,9 +25,7 @@ export function upstreamEntries(source: Source, overrides: Overrides): UpstreamE
     const url = (index === 0 ? overrides.upstream : undefined) ?? entry.url;
     const isTaken = (endpoint: Endpoint): boolean =>
       endpoint.protocol === 'native' &&
-      written
-        .slice(0, index)
-        .some((earlier) => earlier.url?.some((one) => one.url === endpoint.url));
+      earlier.some((other) => other.url?.some((one) => one.url === endpoint.url));
     if (url?.some(isTaken)) {
       const text = "is an earlier upstream's too; a hub keeps one downlink for each gateway";
       source.complain(['upstream', index, 'url'], text);
