@@ -1,3 +1,4 @@
+import { fitsPattern } from '../../message/spelling.ts';
 import type { Identity } from '../policy.ts';
 import type { AccessRule } from '../settings.ts';
 import { filterMatches } from './filters.ts';
@@ -20,8 +21,7 @@ export const TOPICS: Syntax = {
 };
 
 export const QUEUES: Syntax = {
-  matches: (pattern, name) =>
-    pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern,
+  matches: fitsPattern,
   widen: (start) => `${start}*`,
   unsafeName: /^$|[+#/*]/,
 };

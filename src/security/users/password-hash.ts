@@ -93,13 +93,9 @@ function withScrypt({ log2N, r, p }: ScryptCost): Derive {
   checkCost(log2N, 16 * r - 1);
   checkCost(128 * r * (N + p), MAX_MEMORY_BYTES);
   checkCost(p, MAX_PASSES);
-  return (password, salt, keyBytes) =>
-    new Promise((resolve, reject) => {
-      scrypt(password, salt, keyBytes, { N, r, p, maxmem: 2 * MAX_MEMORY_BYTES }, (error, key) => {
-        if (error === null) resolve(key);
-        else reject(error);
-      });
-    });
+  const derive = promisify<Buffer, Buffer, number, crypto.ScryptOptions, Buffer>(scrypt);
+  const options = { N, r, p, maxmem: 2 * MAX_MEMORY_BYTES };
+  return (password, salt, keyBytes) => derive(password, salt, keyBytes, options);
 }
 
 function withPbkdf2(iterations: number): Derive {
