@@ -110,14 +110,10 @@ const MQMD_FIELDS: Readonly<Record<string, Descriptor>> = {
   Version: absent,
 };
 
-const DESCRIPTORS: ReadonlyMap<string, Descriptor> = new Map([
+export const DESCRIPTORS: ReadonlyMap<string, Descriptor> = new Map([
   ...Object.entries(HEADERS),
   ...Object.entries(MQMD_FIELDS).map(([field, read]) => [MQMD_PREFIX + field, read] as const),
 ]);
-
-export function descriptorNamed(name: string): Descriptor | undefined {
-  return DESCRIPTORS.get(name);
-}
 
 export function nearestMqmdName(name: string): string {
   const field = nearest(name.slice(MQMD_PREFIX.length), Object.keys(MQMD_FIELDS), 0);

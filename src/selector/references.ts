@@ -1,6 +1,6 @@
 /** The part of the grammar that decides what a name refers to. */
 
-import { descriptorNamed, MQMD_PREFIX, nearestMqmdName } from './descriptor.ts';
+import { DESCRIPTORS, MQMD_PREFIX, nearestMqmdName } from './descriptor.ts';
 import type { Reference } from './expression.ts';
 import type { Token } from './lexer.ts';
 import { parseStringOrNumber } from './literals.ts';
@@ -21,7 +21,7 @@ export function parseReference(tokens: Tokens, token: Token): Reference {
     throw tokens.error(tokens.peek(), 'only the payload takes subscripts', SUBSCRIPT_FIX);
   }
 
-  const read = descriptorNamed(name);
+  const read = DESCRIPTORS.get(name);
   if (read) return { kind: 'descriptor', name, read };
   if (name.startsWith(MQMD_PREFIX)) {
     const fix = `did you mean ${nearestMqmdName(name)}?`;

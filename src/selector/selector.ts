@@ -14,7 +14,6 @@ export { SelectorSyntaxError } from './syntax-error.ts';
 export { toNumber, type Value } from './value.ts';
 
 export interface Selector {
-  readonly text: string;
   /** Whether the selector names no part of the message and is FALSE, and so can never select. */
   readonly alwaysFalse: boolean;
   /** TRUE, FALSE, or `undefined` for unknown. */
@@ -46,7 +45,6 @@ export function compileSelector(text: string): Selector {
   const expression = parser.selector();
   const test = asksForAnyId(expression) ? () => true : compile(expression);
   return {
-    text,
     alwaysFalse:
       !parser.namesSomething && new Candidate(BLANK_MESSAGE).withinBudget(test) === false,
     evaluate(candidate) {
