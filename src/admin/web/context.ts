@@ -1,4 +1,6 @@
 import type { Host } from '../../host/host.ts';
+import type { AdminManager } from '../../manager/index.ts';
+import { ReasonError } from '../../message/reason.ts';
 import type { Security } from '../../security/security.ts';
 import type { SecuritySettings } from '../../security/settings.ts';
 import type { Administered } from '../commands.ts';
@@ -9,4 +11,14 @@ export interface WebContext extends Administered {
   readonly security: Security;
   /** The settings in force. A reload replaces the object. */
   readonly settings: { readonly name: string; readonly security: SecuritySettings };
+}
+
+/** There is no manager while the store is being reopened. */
+export function managerIfOpen(broker: WebContext): AdminManager | undefined {
+  try {
+    return broker.manager();
+  } catch (error) {
+    if (error instanceof ReasonError) return undefined;
+    throw error;
+  }
 }

@@ -1,6 +1,5 @@
 import { type Answer, jsonAnswer, type Route, textAnswer } from '../../listeners/http/route.ts';
-import { ReasonError } from '../../message/reason.ts';
-import type { WebContext } from './context.ts';
+import { managerIfOpen, type WebContext } from './context.ts';
 
 export function monitoringRoutes(broker: WebContext): Route[] {
   return [
@@ -27,11 +26,7 @@ export function monitoringRoutes(broker: WebContext): Route[] {
 
 /** The health check needs no login, so it gives no detail. */
 function readiness(broker: WebContext): Answer {
-  try {
-    const { diskIsFull } = broker.manager();
-    return diskIsFull ? textAnswer(503, 'the disk is full\n') : textAnswer(200, 'ready\n');
-  } catch (error) {
-    if (!(error instanceof ReasonError)) throw error;
-    return textAnswer(503, 'the store is being reopened\n');
-  }
+  const manager = managerIfOpen(broker);
+  if (manager === undefined) return textAnswer(503, 'the store is being reopened\n');
+  return manager.diskIsFull ? textAnswer(503, 'the disk is full\n') : textAnswer(200, 'ready\n');
 }

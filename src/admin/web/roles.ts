@@ -3,7 +3,7 @@ import type { Caller, Role } from '../../listeners/http/route.ts';
 import { type AdminManager, upstreamQueueName } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Action } from '../../security/policy.ts';
-import type { WebContext } from './context.ts';
+import { managerIfOpen, type WebContext } from './context.ts';
 
 /** Worked out for each request, so that a reload takes effect at once. */
 export class GroupRoles implements Roles {
@@ -29,27 +29,17 @@ export class GroupRoles implements Roles {
   }
 
   private administrators(): readonly string[] {
-    const ofManager = this.manager()?.directory.attributes.administrators ?? [];
+    const ofManager = managerIfOpen(this.broker)?.directory.attributes.administrators ?? [];
     return [...this.members('administrators'), ...ofManager];
   }
 
   private hasManagerUsers(): boolean {
-    const manager = this.manager();
+    const manager = managerIfOpen(this.broker);
     if (manager !== undefined) {
       const { administrators } = manager.directory.attributes;
       this.managerNamesUsers = administrators.some((name) => !namesUpstream(manager, name));
     }
     return this.managerNamesUsers;
-  }
-
-  /** There is no manager while the store is being reopened. */
-  private manager(): AdminManager | undefined {
-    try {
-      return this.broker.manager();
-    } catch (error) {
-      if (error instanceof ReasonError) return undefined;
-      throw error;
-    }
   }
 }
 
