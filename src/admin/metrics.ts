@@ -28,12 +28,9 @@ export async function renderMetrics(broker: Administered): Promise<{ text: strin
 
   const status = broker.status();
   addProcess(add, status);
-  add(
-    'store_open',
-    'Whether the store is open, and not being reopened.',
-    status.state === 'running' ? 1 : 0,
-  );
-  if (status.state === 'running') {
+  const isOpen = status.state === 'running';
+  add('store_open', 'Whether the store is open, and not being reopened.', Number(isOpen));
+  if (isOpen) {
     const { diskIsFull, admin } = broker.manager();
     add('disk_full', 'Whether messages are refused for want of disk.', Number(diskIsFull));
     add('dead_letters', 'Messages on the dead-letter queue.', admin.dispatcher.deadLetters.depth);

@@ -51,7 +51,7 @@ export type Status = ProcessStatus &
 /** `downlinkRoutes` publish what they pass, and so are shown as leading to no queue. */
 export function managerStatus(
   manager: AdminManager,
-  downlinkRoutes: readonly Route[] = [],
+  downlinkRoutes: readonly Route[],
 ): ManagerStatus {
   return {
     messages: manager.admin.messageCounts(),

@@ -9,14 +9,14 @@ export interface Asset {
 }
 
 /** The console's files by path. Until this is called they are only text in the program's source. */
-export function loadAssets(): Promise<Map<string, Asset>> {
+export function loadAssets(): Map<string, Asset> {
   const assets = new Map<string, Asset>();
   if (typeof CONSOLE_PAGE !== 'undefined') {
     assets.set('/index.html', asset('text/html', CONSOLE_PAGE));
     assets.set('/console.js', asset('text/javascript', CONSOLE_SCRIPT));
     assets.set('/console.css', asset('text/css', CONSOLE_STYLE));
   }
-  return Promise.resolve(assets);
+  return assets;
 }
 
 function asset(type: string, base64: string): Asset {

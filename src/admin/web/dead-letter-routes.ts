@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import { checked, digits, jsonBody } from '../../listeners/http/input.ts';
+import { checked, jsonBody } from '../../listeners/http/input.ts';
 import type { Route } from '../../listeners/http/route.ts';
 import { reasonCodeOf } from '../../message/reason.ts';
 import { text } from '../../schema/fields.ts';
 import { DeadLetters } from '../dead-letters.ts';
-import { apiRoute, topicFilter } from './api-route.ts';
+import { apiRoute, listQuery, topicFilter } from './api-route.ts';
 import type { WebContext } from './context.ts';
 import { requireQueueRights } from './roles.ts';
 
@@ -14,7 +14,7 @@ const choice = {
   destination: v.optional(text),
 };
 
-const listSchema = v.strictObject({ ...choice, limit: v.optional(digits(1, 1000), '100') });
+const listSchema = v.strictObject({ ...choice, limit: listQuery.limit });
 
 const actionSchema = v.pipe(
   v.strictObject({ ...choice, all: v.optional(v.boolean('must be true or false')) }),

@@ -19,9 +19,9 @@ const PAGE_POLICY = [
 
 /** The console's files, which hold no data and so need no login. They go last in the table. */
 export function pageRoutes(): Route[] {
-  let loading: Promise<Map<string, Asset>> | undefined;
-  const handle = async (call: HttpRequest): Promise<Answer> => {
-    const assets = await (loading ??= loadAssets());
+  let assets: Map<string, Asset> | undefined;
+  const handle = (call: HttpRequest): Answer => {
+    assets ??= loadAssets();
     const asset = assets.get(call.path) ?? (call.path === '/' && assets.get('/index.html'));
     if (!asset) throw new HttpError(404, 'there is nothing at this path');
     return assetAnswer(asset, call);
