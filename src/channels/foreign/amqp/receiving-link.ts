@@ -54,10 +54,8 @@ export class ReceivingLink implements LinkEnd {
     private readonly onDetached: (fault: Fault | undefined) => void,
   ) {
     this.maxBytes = context.dialled.manager.settings.maxMessageBytes + MAX_ENVELOPE_BYTES;
-    const modes = { senderSettleMode: 'unsettled', receiverSettleMode: 'first' } as const;
-    const fields = { name, source, target: {}, ...modes };
     this.assembly = new Assembly(this.maxBytes);
-    this.handle = context.session.attach({ role: 'receiver', ...fields }, this);
+    this.handle = context.session.attach({ role: 'receiver', name, source, target: {} }, this);
   }
 
   onAttach({ source, initialDeliveryCount = 0 }: Attach): void {

@@ -25,8 +25,7 @@ export class SendingLink implements LinkEnd {
     const { address, type } = node;
     const durable = type === 'topic' ? undefined : DURABLE;
     const target = { address, durable, capabilities: [type] };
-    const modes = { senderSettleMode: 'unsettled', receiverSettleMode: 'first' } as const;
-    const fields = { name, source: {}, target, initialDeliveryCount: 0, ...modes };
+    const fields = { name, source: {}, target, initialDeliveryCount: 0 };
     this.handle = session.attach({ role: 'sender', ...fields }, this);
   }
 

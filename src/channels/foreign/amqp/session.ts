@@ -53,7 +53,8 @@ export class Session {
   attach(fields: Omit<Attach, 'type' | 'handle'>, end: LinkEnd): number {
     let handle = 0;
     while (this.byOurHandle.has(handle)) handle += 1;
-    this.frames.send({ type: 'attach', handle, ...fields });
+    const modes = { senderSettleMode: 'unsettled', receiverSettleMode: 'first' } as const;
+    this.frames.send({ type: 'attach', handle, ...modes, ...fields });
     this.byOurHandle.set(handle, { name: fields.name, handle, end, detaching: false });
     return handle;
   }
