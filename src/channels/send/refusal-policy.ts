@@ -1,6 +1,6 @@
 import type { Clock } from '../../host/clock.ts';
 import type { Random } from '../../host/host.ts';
-import type { Claim, Cursor } from '../../manager/index.ts';
+import type { Claim, Cursor, Position } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import type { ReasonError } from '../../message/reason.ts';
 import type { Ending, Protocol, Refusal } from '../link.ts';
@@ -11,6 +11,8 @@ export interface SenderControls {
   readonly random: Random;
   readonly cursor: Cursor;
   wake(): void;
+  /** Has the cursor come again to a message that it skipped. */
+  revisit(position: Position): void;
   /** Sends about `bytes` that mean nothing, and sends no message until the peer has read them. */
   pad(bytes: number): void;
   /** Ends the connection as one that is getting nowhere. */
@@ -18,7 +20,7 @@ export interface SenderControls {
 }
 
 /**
- * - `passed`: the policy has moved the cursor past the message.
+ * - `passed`: the policy has moved the cursor, so the sender must look again.
  * - `wait`: nothing may be sent until an answer comes, or the policy wakes the sender.
  * - An error: the message is to be dead-lettered for that reason.
  */
@@ -32,11 +34,11 @@ export interface RefusalPolicy {
   screen(next: Message): Screening;
   sending(claim: Claim, message: Message): void;
   accepted(claim: Claim): void;
-  /** The policy takes over the claim. */
+  /** The claim has been released, so the cursor will come to the message again. */
   refused(claim: Claim, refusal: Refusal): void;
   /** Nothing is in flight, and the cursor has nothing more. */
   idle(): void;
-  /** The connection has ended. Releases every claim, and returns a fuller reason if it has one. */
+  /** The connection has ended. Returns a fuller reason if it has one. */
   closed(why: string, ending: Ending | undefined): string;
 }
 

@@ -6,6 +6,7 @@ import { UPLINK } from './fixtures.js';
 import { bodyOf, distinct, forwardingTo, publishNumbers, SEEDS } from './foreign-fixtures.js';
 
 const MINUTE = 60_000;
+const QUOTA_EXCEEDED = 0x97;
 const SERVER_BUSY = { condition: 'com.microsoft:server-busy' };
 
 /** Returns a function that says whether one more message may be admitted in this second. */
@@ -118,6 +119,44 @@ for (const [answer, topics] of [
     t.is(world.network.dials.length, 1);
   });
 }
+
+for (const [when, later] of [
+  ['nothing follows', 0],
+  ['more follow', 400],
+]) {
+  test(`a slowed topic recovers in order if its oldest expire and ${when}`, async (t) => {
+    const { world, gateway, peer, drained } = await forwardingTo('mqtt', {
+      script: { judge: () => QUOTA_EXCEEDED },
+    });
+    publishNumbers(gateway, 300, { from: 1000, timeToLiveMs: 20_000 });
+    await world.advance(200);
+    const lasting = publishNumbers(gateway, 5);
+    await world.advance(19_900);
+    peer.judge = () => 0;
+    for (let n = 0; n < later; n += 1) {
+      lasting.push(...publishNumbers(gateway, 1, { from: lasting.length }));
+      await world.advance(100);
+    }
+    await drained();
+    t.deepEqual(peer.bodies, lasting);
+  });
+}
+
+test('a full queue drops the oldest messages of a slowed topic', async (t) => {
+  const { world, gateway, peer, drained } = await forwardingTo('mqtt', {
+    script: { judge: () => QUOTA_EXCEEDED },
+    storeLimits: { maxMessages: 200, whenFull: 'drop-oldest' },
+  });
+  const sent = [];
+  while (sent.length < 1000) {
+    sent.push(...publishNumbers(gateway, 10, { from: sent.length }));
+    await world.advance(500);
+  }
+  t.is(gateway.depth(UPLINK), 200);
+  peer.judge = () => 0;
+  await drained();
+  t.deepEqual(peer.bodies, sent.slice(-200));
+});
 
 const ANSWERS = {
   mqtt: { good: 0, denied: 0x87, invalid: 0x99, busy: 0x97, unroutable: 0x83 },

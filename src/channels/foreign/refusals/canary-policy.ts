@@ -71,7 +71,7 @@ class CanaryPolicy implements RefusalPolicy {
   get trouble(): RefusalPolicy['trouble'] {
     const { last, now } = this;
     const isFailing = last && this.history.topics.get(last.attempt.topic)?.isFailing;
-    if (last === undefined || (this.held.size === 0 && !isFailing)) return undefined;
+    if (last === undefined || (this.held.keys.size === 0 && !isFailing)) return undefined;
     const isShutOut = last.kind === 'busy' && last.at - this.acceptedAt > PATIENCE_MS;
     const why = `${last.cause.message}, for ${last.attempt.topic.slice(0, MAX_QUOTED_CHARACTERS)}`;
     return { why, isPaused: isShutOut || now < this.throttle.pausedUntil };
@@ -80,6 +80,10 @@ class CanaryPolicy implements RefusalPolicy {
   screen(next: Message): Screening {
     const { history, throttle, unanswered } = this;
     const key = keyOf(this.sender.cursor.position);
+    if (this.held.keys.has(key)) {
+      this.sender.cursor.skip();
+      return 'passed';
+    }
     const failed = history.messages.get(key);
     const topic = topicOf(next);
     if (failed?.state === 'condemned') return failed.cause;
@@ -136,7 +140,6 @@ class CanaryPolicy implements RefusalPolicy {
       return;
     }
     // A batch keeps no bodies, so the message is dealt with when the cursor comes to it again.
-    claim.release();
     if (history.fail(attempt, kind, cause) === 'condemned') {
       if (kind === 'denied') throttle.open(topic);
       return;
@@ -180,7 +183,6 @@ class CanaryPolicy implements RefusalPolicy {
     else history.linkFailed();
     this.alarm.cancel();
     this.throttle.stop();
-    this.held.releaseAll();
     return isForRefusal ? `${last.cause.message}; then ${why}` : why;
   }
 

@@ -1,4 +1,4 @@
-import type { Claim, Position } from '../../../manager/index.ts';
+import { keyOf, type Position } from '../../../manager/index.ts';
 import type { SenderControls } from '../../send/refusal-policy.ts';
 
 /** How many messages of one group are held. All groups together may hold twice as many. */
@@ -10,12 +10,13 @@ function isAhead(one: Position, other: Position): boolean {
 }
 
 /**
- * Keeps groups of messages out of the sender's way, each in queue order. Messages beyond the limit
- * are skipped instead, which takes no memory, but the queue must be read again to find them.
+ * Remembers where the messages are that the sender has passed by, in groups, each in queue order.
+ * They are not claimed, so they can still expire or be evicted. Messages beyond the limit are only
+ * skipped, which takes no memory, but the queue must be read again to find them.
  */
 export class HeldMessages {
-  size = 0;
-  private readonly groups = new Map<string, Claim[]>();
+  readonly keys = new Set<string>();
+  private readonly groups = new Map<string, Position[]>();
   private readonly skipped = new Set<string>();
 
   constructor(private readonly sender: SenderControls) {}
@@ -25,7 +26,13 @@ export class HeldMessages {
   }
 
   isFull(group: string): boolean {
-    return this.size >= 2 * MAX_HELD || (this.groups.get(group)?.length ?? 0) >= MAX_HELD;
+    return this.keys.size >= 2 * MAX_HELD || (this.groups.get(group)?.length ?? 0) >= MAX_HELD;
+  }
+
+  /** Whether the message that the cursor is on would overtake one that the group holds. */
+  isOvertaken(group: string): boolean {
+    const first = this.groups.get(group)?.[0];
+    return first !== undefined && isAhead(first, this.sender.cursor.position);
   }
 
   /** Moves the cursor past the message that it is on. */
@@ -33,31 +40,29 @@ export class HeldMessages {
     const { cursor } = this.sender;
     // A message that is held would overtake an earlier one that was skipped.
     const followsSkipped = this.skipped.has(group) && this.isLast(group, cursor.position);
-    if (this.isFull(group) || followsSkipped) {
-      this.skipped.add(group);
-      cursor.skip();
-    } else {
-      this.hold(group, cursor.claim());
-    }
+    if (this.isFull(group) || followsSkipped) this.skipped.add(group);
+    else this.hold(group, cursor.position);
+    cursor.skip();
   }
 
-  hold(group: string, claim: Claim): void {
-    const claims = this.groups.get(group) ?? [];
-    const isBehind = (other: Claim): boolean => isAhead(claim, other);
-    if (this.isLast(group, claim)) claims.push(claim);
-    else claims.splice(claims.findIndex(isBehind), 0, claim);
-    this.groups.set(group, claims);
-    this.size += 1;
+  hold(group: string, { priority, sequence }: Position): void {
+    const position = { priority, sequence };
+    const positions = this.groups.get(group) ?? [];
+    const isBehind = (other: Position): boolean => isAhead(position, other);
+    if (this.isLast(group, position)) positions.push(position);
+    else positions.splice(positions.findIndex(isBehind), 0, position);
+    this.groups.set(group, positions);
+    this.keys.add(keyOf(position));
   }
 
-  /** Shows the group's first `count` messages to the sender again. */
+  /** Shows the group's first `count` messages to the sender again, if they are still queued. */
   release(group: string, count = Infinity): void {
-    const claims = this.groups.get(group) ?? [];
-    for (const claim of claims.splice(0, count)) {
-      claim.release();
-      this.size -= 1;
+    const positions = this.groups.get(group) ?? [];
+    for (const position of positions.splice(0, count)) {
+      this.keys.delete(keyOf(position));
+      this.sender.revisit(position);
     }
-    if (claims.length > 0) return;
+    if (positions.length > 0) return;
     this.groups.delete(group);
     if (!this.skipped.has(group)) return;
     this.skipped.clear();

@@ -1,7 +1,7 @@
 import { Backoff } from '../../../host/backoff.ts';
 import type { BoundedMap } from '../../../host/bounded-map.ts';
 import type { Timer } from '../../../host/clock.ts';
-import type { Claim } from '../../../manager/index.ts';
+import type { Position } from '../../../manager/index.ts';
 import type { SenderControls } from '../../send/refusal-policy.ts';
 import type { HeldMessages } from './held-messages.ts';
 
@@ -22,6 +22,7 @@ export class SlowedTopic {
   dueAt = -Infinity;
   /** Whether the upstream's last answer on this topic was a refusal. */
   isFailing = false;
+  isRoundUnused = false;
   failedRounds = 0;
 }
 
@@ -45,10 +46,16 @@ export class Throttle {
     private readonly sender: SenderControls,
   ) {}
 
-  /** Moves the cursor past a message of this topic, if the topic must wait. */
+  /** Moves the cursor off a message of this topic, if the message must wait. */
   passes(name: string): boolean {
     const topic = this.topics.get(name);
-    if (topic === undefined || topic.credit >= 1) return false;
+    if (topic === undefined) return false;
+    if (topic.credit >= 1) {
+      if (!this.held.isOvertaken(name)) return false;
+      // The credit was meant for messages that have since left the queue.
+      this.held.release(name);
+      return true;
+    }
     this.held.pass(name);
     if (!this.timers.has(name)) this.awaitRound(name, topic);
     return true;
@@ -56,7 +63,9 @@ export class Throttle {
 
   sending(name: string): void {
     const topic = this.topics.get(name);
-    if (topic !== undefined) topic.credit = Math.max(0, topic.credit - 1);
+    if (topic === undefined) return;
+    topic.credit = Math.max(0, topic.credit - 1);
+    topic.isRoundUnused = false;
   }
 
   accepted(name: string): void {
@@ -71,12 +80,11 @@ export class Throttle {
   }
 
   /** For a refusal that may pass. The message is sent again in its topic's next round. */
-  defer(name: string, claim: Claim, isBusy: boolean, unanswered: number): void {
+  defer(name: string, position: Position, isBusy: boolean, unanswered: number): void {
     if (isBusy && !this.topics.get(name)?.isFailing) this.busyTopics += 1;
     const topic = this.close(name);
     // Held apart from the unsent messages, so that an acceptance does not have it sent again.
-    if (this.held.isFull(`refused ${name}`)) claim.release();
-    else this.held.hold(`refused ${name}`, claim);
+    if (!this.held.isFull(`refused ${name}`)) this.held.hold(`refused ${name}`, position);
     this.awaitRound(name, topic);
 
     // One busy topic may be only one full queue.
@@ -127,8 +135,12 @@ export class Throttle {
     this.timers.delete(name);
     if (topic.isFailing) topic.failedRounds += 1;
     const size = LEAST_ROUND * Math.max(1, topic.failedRounds & -topic.failedRounds);
+    // A round sends nothing if the messages that it was meant for have left the queue.
+    const isUnlimited = topic.isRoundUnused || this.topics.get(name) !== topic;
+    topic.isRoundUnused = true;
     topic.credit = Math.max(topic.credit, size);
     this.held.release(`refused ${name}`);
-    this.held.release(name, this.topics.get(name) === topic ? size : Infinity);
+    this.held.release(name, isUnlimited ? Infinity : size);
+    if (this.held.has(name)) this.awaitRound(name, topic);
   }
 }
