@@ -158,6 +158,17 @@ test('a full queue drops the oldest messages of a slowed topic', async (t) => {
   t.deepEqual(peer.bodies, sent.slice(-200));
 });
 
+test('a message that is refused once is overtaken only by those in flight', async (t) => {
+  const { gateway, peer, drained } = await forwardingTo('mqtt', {
+    script: { terms: { receiveMaximum: 20 } },
+  });
+  let sendings = 0;
+  peer.judge = () => (++sendings === 101 ? QUOTA_EXCEEDED : 0);
+  publishNumbers(gateway, 2000);
+  await drained();
+  t.true(peer.bodies.indexOf('100') < 120);
+});
+
 const ANSWERS = {
   mqtt: { good: 0, denied: 0x87, invalid: 0x99, busy: 0x97, unroutable: 0x83 },
   amqp: {

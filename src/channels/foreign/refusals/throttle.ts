@@ -24,6 +24,10 @@ export class SlowedTopic {
   isFailing = false;
   isRoundUnused = false;
   failedRounds = 0;
+  /** Whether acceptances earn no credit until the next round. */
+  isStopped = false;
+  /** For each priority, the highest sequence number that has been refused. */
+  readonly refusedUpTo: number[] = [];
 }
 
 /**
@@ -75,6 +79,7 @@ export class Throttle {
     if (topic === undefined) return;
     topic.isFailing = false;
     topic.backoff.reset();
+    if (topic.isStopped) return;
     topic.credit += CREDIT_PER_ACCEPTANCE;
     this.held.release(name, Math.ceil(CREDIT_PER_ACCEPTANCE));
   }
@@ -83,6 +88,11 @@ export class Throttle {
   defer(name: string, position: Position, isBusy: boolean, unanswered: number): void {
     if (isBusy && !this.topics.get(name)?.isFailing) this.busyTopics += 1;
     const topic = this.close(name);
+    if (position.sequence > (topic.refusedUpTo[position.priority] ?? -1)) {
+      // A message keeps its place through one refusal. One that is always refused must give way.
+      topic.refusedUpTo[position.priority] = position.sequence;
+      topic.isStopped = true;
+    }
     // Held apart from the unsent messages, so that an acceptance does not have it sent again.
     if (!this.held.isFull(`refused ${name}`)) this.held.hold(`refused ${name}`, position);
     this.awaitRound(name, topic);
@@ -138,6 +148,7 @@ export class Throttle {
     // A round sends nothing if the messages that it was meant for have left the queue.
     const isUnlimited = topic.isRoundUnused || this.topics.get(name) !== topic;
     topic.isRoundUnused = true;
+    topic.isStopped = false;
     topic.credit = Math.max(topic.credit, size);
     this.held.release(`refused ${name}`);
     this.held.release(name, isUnlimited ? Infinity : size);
