@@ -169,6 +169,20 @@ test('a message that is refused once is overtaken only by those in flight', asyn
   t.true(peer.bodies.indexOf('100') < 120);
 });
 
+test('refused and urgent messages go ahead of a backlog too long to be held', async (t) => {
+  const { world, gateway, peer, drained } = await forwardingTo('mqtt', {
+    script: { judge: () => QUOTA_EXCEEDED },
+  });
+  const backlog = publishNumbers(gateway, MAX_HELD + 2000);
+  await world.advance(MINUTE);
+  gateway.publish('up/reading', 'alarm', { priority: 9 });
+  await world.advance(100);
+  peer.judge = () => 0;
+  await drained();
+  t.is(peer.bodies.indexOf('alarm'), 0);
+  t.deepEqual(peer.bodies.slice(1), backlog);
+});
+
 const ANSWERS = {
   mqtt: { good: 0, denied: 0x87, invalid: 0x99, busy: 0x97, unroutable: 0x83 },
   amqp: {

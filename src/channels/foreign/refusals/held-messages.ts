@@ -37,22 +37,31 @@ export class HeldMessages {
 
   /** Moves the cursor past the message that it is on. */
   pass(group: string): void {
-    const { cursor } = this.sender;
-    // A message that is held would overtake an earlier one that was skipped.
-    const followsSkipped = this.skipped.has(group) && this.isLast(group, cursor.position);
-    if (this.isFull(group) || followsSkipped) this.skipped.add(group);
-    else this.hold(group, cursor.position);
-    cursor.skip();
+    this.hold(group, this.sender.cursor.position);
+    this.sender.cursor.skip();
   }
 
+  /** A group holds its first messages, so that none of them overtakes one that was skipped. */
   hold(group: string, { priority, sequence }: Position): void {
     const position = { priority, sequence };
     const positions = this.groups.get(group) ?? [];
-    const isBehind = (other: Position): boolean => isAhead(position, other);
-    if (this.isLast(group, position)) positions.push(position);
-    else positions.splice(positions.findIndex(isBehind), 0, position);
-    this.groups.set(group, positions);
-    this.keys.add(keyOf(position));
+    const last = positions.at(-1);
+    if (last !== undefined && isAhead(position, last)) {
+      const wasFull = this.isFull(group);
+      const index = positions.findIndex((other) => isAhead(position, other));
+      positions.splice(index, 0, position);
+      this.keys.add(keyOf(position));
+      if (!wasFull) return;
+      positions.pop();
+      this.keys.delete(keyOf(last));
+      this.skipped.add(group);
+    } else if (this.isFull(group) || this.skipped.has(group)) {
+      this.skipped.add(group);
+    } else {
+      positions.push(position);
+      this.groups.set(group, positions);
+      this.keys.add(keyOf(position));
+    }
   }
 
   /** Shows the group's first `count` messages to the sender again, if they are still queued. */
@@ -72,10 +81,5 @@ export class HeldMessages {
 
   releaseAll(): void {
     for (const group of [...this.groups.keys(), ...this.skipped]) this.release(group);
-  }
-
-  private isLast(group: string, position: Position): boolean {
-    const last = this.groups.get(group)?.at(-1);
-    return last === undefined || isAhead(last, position);
   }
 }
