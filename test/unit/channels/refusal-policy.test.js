@@ -183,6 +183,20 @@ test('refused and urgent messages go ahead of a backlog too long to be held', as
   t.deepEqual(peer.bodies.slice(1), backlog);
 });
 
+test('a topic gets through from behind many that are always busy', async (t) => {
+  const { world, gateway, peer } = await forwardingTo('mqtt', {
+    script: { judge: ({ topic }) => (topic === 'up/good' ? 0 : QUOTA_EXCEEDED) },
+  });
+  await world.advance(1000);
+  for (let n = 0; n < 500; n += 1) {
+    gateway.publish(`up/${n % 50}`, 'refused');
+    await world.advance(100);
+  }
+  gateway.publish('up/good', 'good');
+  await world.until(() => peer.accepted.length > 0, { withinMs: MINUTE });
+  t.deepEqual(peer.bodies, ['good']);
+});
+
 const ANSWERS = {
   mqtt: { good: 0, denied: 0x87, invalid: 0x99, busy: 0x97, unroutable: 0x83 },
   amqp: {

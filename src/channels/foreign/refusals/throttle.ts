@@ -86,7 +86,8 @@ export class Throttle {
 
   /** For a refusal that may pass. The message is sent again in its topic's next round. */
   defer(name: string, position: Position, isBusy: boolean, unanswered: number): void {
-    if (isBusy && !this.topics.get(name)?.isFailing) this.busyTopics += 1;
+    const turnsBusy = isBusy && !this.topics.get(name)?.isFailing;
+    if (turnsBusy) this.busyTopics += 1;
     const topic = this.close(name);
     if (position.sequence > (topic.refusedUpTo[position.priority] ?? -1)) {
       // A message keeps its place through one refusal. One that is always refused must give way.
@@ -97,8 +98,8 @@ export class Throttle {
     if (!this.held.isFull(`refused ${name}`)) this.held.hold(`refused ${name}`, position);
     this.awaitRound(name, topic);
 
-    // One busy topic may be only one full queue.
-    const isLinkAtFault = (isBusy && this.busyTopics > 1) || this.timers.size >= MAX_TOPICS;
+    // One busy topic may be only one full queue, and one that stays busy says nothing new.
+    const isLinkAtFault = (turnsBusy && this.busyTopics > 1) || this.timers.size >= MAX_TOPICS;
     const now = this.sender.clock.monotonic();
     if (!isLinkAtFault || now < this.pausedUntil) return;
     this.pausedUntil = now + FIRST_WAIT_MS;
