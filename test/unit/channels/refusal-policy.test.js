@@ -197,6 +197,21 @@ test('a topic gets through from behind many that are always busy', async (t) => 
   t.deepEqual(peer.bodies, ['good']);
 });
 
+test('many topics that are always released share small rounds', async (t) => {
+  const { world, gateway, peer } = await forwardingTo('amqp', {
+    upstream: { amqp: { target: 'READINGS' } },
+  });
+  let sendings = 0;
+  peer.judge = () => {
+    sendings += 1;
+    return 'release';
+  };
+  for (let n = 0; n < 400; n += 1) gateway.publish(`up/${n % 20}`, 'unroutable');
+  await world.advance(10 * MINUTE);
+  t.log(`${sendings} sendings`);
+  t.true(sendings < 2500);
+});
+
 const ANSWERS = {
   mqtt: { good: 0, denied: 0x87, invalid: 0x99, busy: 0x97, unroutable: 0x83 },
   amqp: {

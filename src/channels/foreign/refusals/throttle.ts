@@ -8,6 +8,7 @@ import type { HeldMessages } from './held-messages.ts';
 export const MAX_TOPICS = 4096;
 const FIRST_WAIT_MS = 1000;
 const LONGEST_WAIT_MS = 30_000;
+/** Shared among the topics that wait, down to one message each. */
 const LEAST_ROUND = 4;
 /** More than one, so that a topic speeds up, but not so fast that it overshoots a limit by much. */
 const CREDIT_PER_ACCEPTANCE = 1.25;
@@ -145,7 +146,8 @@ export class Throttle {
   private beginRound(name: string, topic: SlowedTopic): void {
     this.timers.delete(name);
     if (topic.isFailing) topic.failedRounds += 1;
-    const size = LEAST_ROUND * Math.max(1, topic.failedRounds & -topic.failedRounds);
+    const share = Math.ceil(LEAST_ROUND / (this.timers.size + 1));
+    const size = share * Math.max(1, topic.failedRounds & -topic.failedRounds);
     // A round sends nothing if the messages that it was meant for have left the queue.
     const isUnlimited = topic.isRoundUnused || this.topics.get(name) !== topic;
     topic.isRoundUnused = true;
