@@ -69,7 +69,9 @@ function link({ name, state, url = 'it', lastError, queued }: UpstreamStatus): F
   const usualFix = "Check the URL and this broker's credentials, and read the upstream's log.";
   switch (state) {
     case 'running':
-      return ok(check, `connected to ${url} ${waiting}`);
+      if (lastError === undefined || queued === 0)
+        return ok(check, `connected to ${url} ${waiting}`);
+      return problem(check, trouble, "Check the upstream's access rules, bindings and limits.");
     case 'connecting':
       return note(check, `still dialling ${url} ${waiting}`, 'Run this again in a minute.');
     case 'idle':

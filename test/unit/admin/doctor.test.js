@@ -1,6 +1,7 @@
 import test from 'ava';
 import { checkCertificates } from '../../../src/admin/doctor/certificates.ts';
 import { judgeFileSystem, judgeSyncs } from '../../../src/admin/doctor/disk.ts';
+import { examineRunning } from '../../../src/admin/doctor/running.ts';
 import { Rates } from '../../../src/admin/status-rates.ts';
 import { screenful } from '../../../src/cli/operating/status-watch.ts';
 import { certificateAuthority } from '../../support/certificates.js';
@@ -27,6 +28,19 @@ test('a disk that is nearly full, in memory or slow is a problem', (t) => {
   t.deepEqual(levels({ ...card, type: 0x01021994 }), ['ok', 'problem']);
   t.is(judgeSyncs([1, 900, 2]).level, 'ok');
   t.is(judgeSyncs([600, 900, 2]).level, 'problem');
+});
+
+test('a running upstream is a problem while messages wait because of refusals', (t) => {
+  const examine = (more) => {
+    const upstreams = [{ name: 'cloud', state: 'running', url: 'amqp://cloud', ...more }];
+    const status = { state: 'running', listeners: [], alarms: [], serial: [], upstreams };
+    return examineRunning(status, { listeners: [], upstreams: [] }, 0).at(-1);
+  };
+  const lastError = 'the upstream gave a message back, for topic up/stray';
+  t.is(examine({ queued: 3 }).level, 'ok');
+  t.is(examine({ queued: 0, lastError }).level, 'ok');
+  t.is(examine({ queued: 3, lastError }).level, 'problem');
+  t.regex(examine({ queued: 3, lastError }).text, /for topic up\/stray \(3 queued\)$/);
 });
 
 test('rates are per second, and start again with a new process', (t) => {
