@@ -17,16 +17,15 @@ const WINDOW_PER_ACCEPTANCE = 1 / 8;
 /** A topic that has been refused. */
 export class SlowedTopic {
   readonly backoff = new Backoff(FIRST_WAIT_MS, LONGEST_WAIT_MS);
-  /** How many more of the topic's messages may be sent. */
+  /** How many more messages may be sent. From `-Infinity`, only a round can raise it. */
   credit = 0;
   /** When the next round is due, on the monotonic clock. */
   dueAt = -Infinity;
   /** Whether the upstream's last answer on this topic was a refusal. */
   isFailing = false;
+  /** Whether nothing has been sent since the last round began. */
   isRoundUnused = false;
   failedRounds = 0;
-  /** Whether acceptances earn no credit until the next round. */
-  isStopped = false;
   /** For each priority, the highest sequence number that has been refused. */
   readonly refusedUpTo: number[] = [];
 }
@@ -69,7 +68,7 @@ export class Throttle {
   sending(name: string): void {
     const topic = this.topics.get(name);
     if (topic === undefined) return;
-    topic.credit = Math.max(0, topic.credit - 1);
+    if (topic.credit >= 1) topic.credit -= 1;
     topic.isRoundUnused = false;
   }
 
@@ -80,7 +79,6 @@ export class Throttle {
     if (topic === undefined) return;
     topic.isFailing = false;
     topic.backoff.reset();
-    if (topic.isStopped) return;
     topic.credit += CREDIT_PER_ACCEPTANCE;
     this.held.release(name, Math.ceil(CREDIT_PER_ACCEPTANCE));
   }
@@ -93,7 +91,7 @@ export class Throttle {
     if (position.sequence > (topic.refusedUpTo[position.priority] ?? -1)) {
       // A message keeps its place through one refusal. One that is always refused must give way.
       topic.refusedUpTo[position.priority] = position.sequence;
-      topic.isStopped = true;
+      topic.credit = -Infinity;
     }
     // Held apart from the unsent messages, so that an acceptance does not have it sent again.
     if (!this.held.isFull(`refused ${name}`)) this.held.hold(`refused ${name}`, position);
@@ -114,7 +112,7 @@ export class Throttle {
     const now = clock.monotonic();
     this.topics.set(name, topic);
     topic.isFailing = true;
-    topic.credit = 0;
+    topic.credit = Math.min(topic.credit, 0);
     // Topics that came back together would use up a rate limit in the same order every time.
     if (now >= topic.dueAt) topic.dueAt = now + topic.backoff.next() * (1 - random.fraction() / 2);
     return topic;
@@ -151,7 +149,6 @@ export class Throttle {
     // A round sends nothing if the messages that it was meant for have left the queue.
     const isUnlimited = topic.isRoundUnused || this.topics.get(name) !== topic;
     topic.isRoundUnused = true;
-    topic.isStopped = false;
     topic.credit = Math.max(topic.credit, size);
     this.held.release(`refused ${name}`);
     this.held.release(name, isUnlimited ? Infinity : size);
