@@ -69,8 +69,7 @@ function link({ name, state, url = 'it', lastError, queued }: UpstreamStatus): F
   const usualFix = "Check the URL and this broker's credentials, and read the upstream's log.";
   switch (state) {
     case 'running':
-      if (lastError === undefined || queued === 0)
-        return ok(check, `connected to ${url} ${waiting}`);
+      if (!lastError || queued === 0) return ok(check, `connected to ${url} ${waiting}`);
       return problem(check, trouble, "Check the upstream's access rules, bindings and limits.");
     case 'connecting':
       return note(check, `still dialling ${url} ${waiting}`, 'Run this again in a minute.');

@@ -1,6 +1,6 @@
 import type { Clock } from '../../host/clock.ts';
 import type { Random } from '../../host/host.ts';
-import type { Claim, Cursor, Position } from '../../manager/index.ts';
+import type { Claim, Cursor } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import type { ReasonError } from '../../message/reason.ts';
 import type { Ending, Protocol, Refusal } from '../link.ts';
@@ -11,8 +11,6 @@ export interface SenderControls {
   readonly random: Random;
   readonly cursor: Cursor;
   wake(): void;
-  /** Has the cursor come again to a message that it skipped. */
-  revisit(position: Position): void;
   /** Sends about `bytes` that mean nothing, and sends no message until the peer has read them. */
   pad(bytes: number): void;
   /** Ends the connection as one that is getting nowhere. */

@@ -1,5 +1,5 @@
 import { type Clock, Deadline } from '../../host/clock.ts';
-import type { ChannelManager, Claim, Cursor, Position, Queue } from '../../manager/index.ts';
+import type { ChannelManager, Claim, Cursor, Queue } from '../../manager/index.ts';
 import { LOWEST_PRIORITY, type Message } from '../../message/message.ts';
 import { sizeOf } from '../../message/size.ts';
 import type { Batch, Link, Refusal } from '../link.ts';
@@ -72,7 +72,6 @@ export class Sender {
       random: manager.host.random,
       cursor: this.cursor,
       wake: () => this.wake(),
-      revisit: (position) => this.revisit(position),
       pad: (bytes) => this.pad(bytes),
       giveUp: (why) => options.onStalled?.(why),
     });
@@ -239,12 +238,6 @@ export class Sender {
     this.overtaken = false;
     if (oldest === undefined) this.stallWatch.cancel();
     else this.stallWatch.expect(oldest.wireBytes);
-  }
-
-  private revisit({ priority, sequence }: Position): void {
-    const lane = this.queue.lanes.find(({ state }) => state.priority === priority);
-    if (lane && sequence >= lane.state.head) this.cursor.readerOf(lane).revisit(sequence);
-    this.wake();
   }
 
   private pad(bytes: number): void {

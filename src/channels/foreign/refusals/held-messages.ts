@@ -69,7 +69,8 @@ export class HeldMessages {
     const positions = this.groups.get(group) ?? [];
     for (const position of positions.splice(0, count)) {
       this.keys.delete(keyOf(position));
-      this.sender.revisit(position);
+      this.sender.cursor.revisit(position);
+      this.sender.wake();
     }
     if (positions.length > 0) return;
     this.groups.delete(group);

@@ -115,6 +115,12 @@ export class Cursor {
     this.leave().pass();
   }
 
+  /** Comes again to one message that was skipped, if it is still on the queue. */
+  revisit({ priority, sequence }: Position): void {
+    const reader = this.laneReaders().find(({ lane }) => lane.state.priority === priority);
+    if (reader !== undefined && sequence >= reader.lane.state.head) reader.revisit(sequence);
+  }
+
   /** Goes back to the head of the queue, so that skipped messages are seen again. */
   rewind(): void {
     this.readers = [];
