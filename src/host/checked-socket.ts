@@ -22,6 +22,8 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
   paused = false;
 
   protected readonly heartbeat: HeartbeatCheck;
+  /** When bytes were last written, on the monotonic clock. */
+  protected spokeAt: number;
   private unfinishedWrites = 0;
 
   /** `brokenOff` is the ending to report if the peer or the network ends the connection. */
@@ -32,6 +34,7 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
     brokenOff?: Ending,
   ) {
     this.heartbeat = new HeartbeatCheck(clock, this);
+    this.spokeAt = clock.monotonic();
     socket.on('data', (chunk: Buffer) => {
       if (this.closed) return;
       this.heartbeat.heard();
@@ -44,7 +47,7 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
 
   write(bytes: Buffer): void {
     if (this.closed || bytes.length === 0) return;
-    this.onWrite();
+    this.spokeAt = this.clock.monotonic();
     this.events.onTraffic('sent', bytes.length);
     this.unfinishedWrites += 1;
     this.socket.write(bytes, () => (this.unfinishedWrites -= 1));
@@ -76,7 +79,6 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
   }
 
   protected abstract receive(chunk: Buffer): void;
-  protected abstract onWrite(): void;
 
   protected drop(why: string, ending?: Ending): void {
     this.socket.destroy();

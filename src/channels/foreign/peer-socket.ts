@@ -22,8 +22,6 @@ interface Heartbeats {
 
 /** A connection to a broker of another make, whatever the protocol. */
 export class PeerSocket extends CheckedSocket<Ending> {
-  private quietMs = 0;
-
   constructor(
     socket: Duplex,
     private readonly manager: ChannelManager,
@@ -41,18 +39,14 @@ export class PeerSocket extends CheckedSocket<Ending> {
       everyMs,
       extraMs: () => heartbeats.bytesAhead() * MS_PER_BYTE,
       onCheck: (silentMs) => {
-        this.quietMs += everyMs;
         checksSinceBeat += 1;
-        const isDue = this.quietMs >= speakMs || silentMs >= listenMs;
+        const quietMs = this.clock.monotonic() - this.spokeAt;
+        const isDue = quietMs + everyMs > speakMs || silentMs >= listenMs;
         if (!isDue || checksSinceBeat < CHECKS_PER_INTERVAL) return;
         checksSinceBeat = 0;
         heartbeats.beat();
       },
     });
-  }
-
-  protected onWrite(): void {
-    this.quietMs = 0;
   }
 
   protected receive(chunk: Buffer): void {

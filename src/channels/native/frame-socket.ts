@@ -29,7 +29,6 @@ export class FrameSocket extends CheckedSocket {
 
   private readonly encoder = new FrameEncoder();
   private readonly decoder = new FrameDecoder();
-  private spokeAt: number;
 
   constructor(
     socket: Duplex,
@@ -37,7 +36,6 @@ export class FrameSocket extends CheckedSocket {
     private readonly handler: FrameHandler,
   ) {
     super(socket, clock, handler);
-    this.spokeAt = clock.monotonic();
   }
 
   /** When bytes last came in, on the monotonic clock. */
@@ -74,10 +72,6 @@ export class FrameSocket extends CheckedSocket {
     if (this.closed) return;
     this.send([GOODBYE, why.slice(0, 1000)]);
     this.end(why);
-  }
-
-  protected onWrite(): void {
-    this.spokeAt = this.clock.monotonic();
   }
 
   protected receive(chunk: Buffer): void {

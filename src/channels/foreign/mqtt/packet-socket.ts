@@ -32,11 +32,8 @@ export class PacketSocket {
     const maxPacketBytes = manager.settings.maxMessageBytes + PACKET_MARGIN_BYTES;
     this.reader = new PacketReader({ maxPacketBytes, serverVersion: version });
     this.writer = new PacketWriter(version);
-    this.socket = new PeerSocket(socket, manager, {
-      onData: (chunk) => this.read(chunk),
-      onTraffic: (direction, bytes) => handler.onTraffic(direction, bytes),
-      onClosed: (why, ending) => handler.onClosed(why, ending),
-    });
+    const onData = (chunk: Buffer): void => this.read(chunk);
+    this.socket = new PeerSocket(socket, manager, { ...handler, onData });
   }
 
   /** All that is sent in one tick goes in one write. Returns the packet's size. */
