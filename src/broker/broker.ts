@@ -89,10 +89,14 @@ export class Broker implements Administered, BrokerContext {
       await broker.stop();
       throw error;
     }
-    const queued = broker.runtimes.current?.manager.admin.messageCounts().queued;
+    const queued = broker.openManager?.admin.messageCounts().queued;
     const fields = { name: settings.name, version: manifest.version, data: dataDirectory, queued };
     host.log.info(fields, 'Holdfast is ready');
     return broker;
+  }
+
+  get openManager(): Manager | undefined {
+    return this.runtimes.current?.manager;
   }
 
   manager(): Manager {

@@ -1,5 +1,5 @@
 import { type Answer, jsonAnswer, type Route, textAnswer } from '../../listeners/http/route.ts';
-import { managerIfOpen, type WebContext } from './context.ts';
+import { type WebContext } from './context.ts';
 
 export function monitoringRoutes(broker: WebContext): Route[] {
   return [
@@ -26,7 +26,7 @@ export function monitoringRoutes(broker: WebContext): Route[] {
 
 /** The health check needs no login, so it gives no detail. */
 function readiness(broker: WebContext): Answer {
-  const manager = managerIfOpen(broker);
+  const manager = broker.openManager;
   if (manager === undefined) return textAnswer(503, 'the store is being reopened\n');
   return manager.diskIsFull ? textAnswer(503, 'the disk is full\n') : textAnswer(200, 'ready\n');
 }

@@ -3,7 +3,7 @@ import type { Caller, Role } from '../../listeners/http/route.ts';
 import { type AdminManager, upstreamQueueName } from '../../manager/index.ts';
 import { ReasonError } from '../../message/reason.ts';
 import type { Action } from '../../security/policy.ts';
-import { managerIfOpen, type WebContext } from './context.ts';
+import { type WebContext } from './context.ts';
 
 /** Worked out for each request, so that a reload takes effect at once. */
 export class GroupRoles implements Roles {
@@ -29,12 +29,12 @@ export class GroupRoles implements Roles {
   }
 
   private administrators(): readonly string[] {
-    const ofManager = managerIfOpen(this.broker)?.directory.attributes.administrators ?? [];
+    const ofManager = this.broker.openManager?.directory.attributes.administrators ?? [];
     return [...this.members('administrators'), ...ofManager];
   }
 
   private hasManagerUsers(): boolean {
-    const manager = managerIfOpen(this.broker);
+    const manager = this.broker.openManager;
     if (manager !== undefined) {
       const { administrators } = manager.directory.attributes;
       this.managerNamesUsers = administrators.some((name) => !namesUpstream(manager, name));

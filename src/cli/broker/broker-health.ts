@@ -3,8 +3,6 @@ import { join } from 'node:path';
 import type { Broker } from '../../broker/broker.ts';
 import { writeSynced } from '../../host/durable-files.ts';
 import type { HealthCheck } from '../../host/watchdog.ts';
-import type { Manager } from '../../manager/index.ts';
-import { ReasonError } from '../../message/reason.ts';
 
 const PROBE_FILE = 'probe';
 
@@ -19,12 +17,12 @@ export class BrokerHealth implements HealthCheck {
   }
 
   get recovering(): boolean {
-    return this.openManager() === undefined;
+    return this.broker?.openManager === undefined;
   }
 
   /** Waits for a sync as an acknowledgement would, so an idle broker still writes nothing. */
   probe(): Promise<void> {
-    return this.openManager()?.synced() ?? this.probeWithoutStore();
+    return this.broker?.openManager?.synced() ?? this.probeWithoutStore();
   }
 
   private async probeWithoutStore(): Promise<void> {
@@ -34,15 +32,6 @@ export class BrokerHealth implements HealthCheck {
       await writeSynced(path, '\n');
     } finally {
       await rm(path, { force: true });
-    }
-  }
-
-  private openManager(): Manager | undefined {
-    try {
-      return this.broker?.manager();
-    } catch (error) {
-      if (error instanceof ReasonError) return undefined;
-      throw error;
     }
   }
 }
