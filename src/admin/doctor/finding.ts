@@ -1,16 +1,17 @@
+import * as v from 'valibot';
 import { describeError } from '../../host/errors.ts';
 import { printable } from '../../message/printable.ts';
 
-export const LEVELS = ['ok', 'note', 'problem'] as const;
-
-export interface Finding {
+export const findingSchema = v.object({
   /** The subject of the check, such as `disk` or `upstream hub`. */
-  readonly check: string;
+  check: v.string(),
   /** A note is worth knowing, but nothing is wrong. */
-  readonly level: (typeof LEVELS)[number];
-  readonly text: string;
-  readonly fix?: string | undefined;
-}
+  level: v.picklist(['ok', 'note', 'problem']),
+  text: v.string(),
+  fix: v.optional(v.string()),
+});
+
+export type Finding = v.InferOutput<typeof findingSchema>;
 
 export function ok(check: string, text: string): Finding {
   return { check, level: 'ok', text };

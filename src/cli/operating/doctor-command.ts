@@ -6,7 +6,7 @@ import { checkDisk } from '../../admin/doctor/disk.ts';
 import {
   type Finding,
   findingsText,
-  LEVELS,
+  findingSchema,
   note,
   ok,
   problem,
@@ -24,15 +24,6 @@ import type { Flags } from '../flags.ts';
 import { UsageError } from '../usage-error.ts';
 
 const MAX_TIMEOUT_SECONDS = 600;
-
-const findingsSchema = v.array(
-  v.object({
-    check: v.string(),
-    level: v.picklist(LEVELS),
-    text: v.string(),
-    fix: v.optional(v.string()),
-  }),
-);
 
 /** `holdfast doctor`: looks at everything that a broker depends on, and says what to fix. */
 export async function doctorCommand(flags: Flags): Promise<void> {
@@ -94,7 +85,7 @@ async function askRunning(directory: string, timeoutMs: number): Promise<Finding
   try {
     const reply = await within(timeoutMs, askBroker(directory, { command: 'doctor' }));
     if (!reply.ok) throw new Error(reply.text);
-    return v.parse(findingsSchema, reply.data);
+    return v.parse(v.array(findingSchema), reply.data);
   } catch (error) {
     if (error instanceof NotRunningError || errorCode(error) === 'ENOTDIR') return undefined;
     const fix = "Run this as the broker's user. If it still fails, read its log and restart it.";
