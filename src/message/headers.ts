@@ -3,7 +3,7 @@ import * as v from 'valibot';
 /** cbor-x hands back views of its input, which is always a Buffer here. */
 export const bytesSchema = v.custom<Buffer>((input) => Buffer.isBuffer(input), 'expected bytes');
 
-const whole = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+export const whole = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 
 const named = {
   name: v.string(),

@@ -2,7 +2,7 @@
 
 import * as v from 'valibot';
 import { routeTermsSchema } from '../../manager/index.ts';
-import { bytesSchema } from '../../message/headers.ts';
+import { bytesSchema, whole } from '../../message/headers.ts';
 import { epochSchema, packedSchema, wholeNumbersSchema } from '../../message/packing.ts';
 import { OBJECT_NAME } from '../../schema/fields.ts';
 
@@ -26,9 +26,8 @@ export const PING = 8;
 export const PONG = 9;
 export const GOODBYE = 10;
 
-const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 /** How many messages the sender has yet to send. It is only for show. */
-const backlog = v.optional(count);
+const backlog = v.optional(whole);
 const name = v.pipe(v.string(), v.regex(OBJECT_NAME));
 const explanation = v.pipe(v.string(), v.maxLength(1000));
 
@@ -42,7 +41,7 @@ const streamSchema = v.pipe(v.string(), v.regex(/^[0-9a-f]{1,64}$/));
 export const receiptSchema = v.object({
   epoch: epochSchema,
   stream: streamSchema,
-  sequence: count,
+  sequence: whole,
 });
 
 export type Receipt = v.InferOutput<typeof receiptSchema>;
@@ -51,16 +50,16 @@ const introduction = {
   name,
   epoch: epochSchema,
   run: epochSchema,
-  runs: count,
-  maxMessageBytes: count,
+  runs: whole,
+  maxMessageBytes: whole,
   receipt: v.optional(receiptSchema),
 };
 
 const helloSchema = v.object({
   ...introduction,
-  versions: v.pipe(v.array(count), v.maxLength(32)),
+  versions: v.pipe(v.array(whole), v.maxLength(32)),
   compressions: v.pipe(v.array(v.pipe(v.string(), v.maxLength(32))), v.maxLength(32)),
-  heartbeatMs: v.pipe(count, v.minValue(MIN_HEARTBEAT_MS), v.maxValue(MAX_HEARTBEAT_MS)),
+  heartbeatMs: v.pipe(whole, v.minValue(MIN_HEARTBEAT_MS), v.maxValue(MAX_HEARTBEAT_MS)),
   password: v.optional(bytesSchema),
   /** Asks only whether the login is good. */
   probe: v.optional(v.boolean()),
@@ -76,13 +75,13 @@ const helloSchema = v.object({
 
 const welcomeSchema = v.object({
   ...introduction,
-  version: count,
+  version: whole,
   compression: v.optional(v.literal('deflate')),
 });
 
 const readySchema = v.object({
   /** The last sequence number stored from each of the streams most recently heard from. */
-  marks: v.pipe(v.array(v.tuple([streamSchema, count])), v.maxLength(256)),
+  marks: v.pipe(v.array(v.tuple([streamSchema, whole])), v.maxLength(256)),
   /** The receiver no longer has what the sender's receipt names. */
   forgot: v.optional(v.boolean()),
 });
@@ -101,7 +100,7 @@ const FRAME_SCHEMAS = [
   v.tuple([v.literal(START)]),
   // The numbers are the first message's sequence number, then the step to each next one.
   v.tuple([v.literal(BATCH), streamSchema, wholeNumbersSchema, packedSchema, backlog]),
-  v.tuple([v.literal(CONFIRM), count]),
+  v.tuple([v.literal(CONFIRM), whole]),
   v.tuple([v.literal(FULL), explanation]),
   v.tuple([v.literal(HEARTBEAT), backlog]),
   v.tuple([v.literal(PING)]),

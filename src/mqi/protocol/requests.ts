@@ -1,7 +1,7 @@
 /** The client's requests. A frame from a client is `[id, request]`. */
 
 import * as v from 'valibot';
-import { bytesSchema, headersSchema } from '../../message/headers.ts';
+import { bytesSchema, headersSchema, whole } from '../../message/headers.ts';
 import { HIGHEST_PRIORITY } from '../../message/message.ts';
 import { MqError } from '../api/error.ts';
 
@@ -13,7 +13,6 @@ export const FRAME_MARGIN_BYTES = 128 * 1024;
 
 const { optional } = v;
 const flag = optional(v.boolean());
-const whole = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const positive = v.pipe(whole, v.minValue(1));
 const name = v.pipe(v.string(), v.nonEmpty('it is empty'), v.maxLength(256, 'it is too long'));
 const address = v.object({ queue: name, queueManager: optional(name) });
