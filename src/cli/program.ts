@@ -2,7 +2,6 @@ import { Command } from 'commander';
 import manifest from '../../package.json';
 import { loadSecuritySettings } from '../config/load.ts';
 import { filterProblem } from '../message/topic.ts';
-import { addDemoCommand } from './demo/commands.ts';
 import { collect, type Flags, located } from './flags.ts';
 import { addMessageCommands } from './messages/commands.ts';
 import { addMqscCommands } from './mqsc/commands.ts';
@@ -141,7 +140,13 @@ function addUserCommands(program: Command): void {
 }
 
 function addTools(program: Command): void {
-  addDemoCommand(program);
+  program
+    .command('demo')
+    .description('watch readings survive a cut link and a killed gateway')
+    .option('--stay', 'keep running afterwards, with a web console to look at')
+    .action(async (flags: { stay?: boolean }) => {
+      await (await import('./demo/demo-command.ts')).demoCommand(flags);
+    });
 
   program
     .command('selector')

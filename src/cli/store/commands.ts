@@ -5,27 +5,24 @@ const actions = (): Promise<typeof import('./actions.ts')> => import('./actions.
 
 export function addStoreCommands(program: Command): void {
   const store = program.command('store').description("check, repair and copy a broker's store");
+  const reporting = (name: string, description: string): Command =>
+    located(store.command(name)).description(description).option('--json', 'print JSON');
 
-  located(store.command('verify'))
-    .description('read the whole store and say what is damaged; it changes nothing')
-    .option('--json', 'print JSON')
-    .action(async (flags: Flags) => (await actions()).verifyCommand(flags));
+  reporting('verify', 'read the whole store and say what is damaged; it changes nothing').action(
+    async (flags: Flags) => (await actions()).verifyCommand(flags),
+  );
 
-  located(store.command('repair'))
-    .description("keep what is intact in a stopped broker's store, and set the damage aside")
-    .option('--json', 'print JSON')
-    .action(async (flags: Flags) => (await actions()).repairCommand(flags));
+  reporting(
+    'repair',
+    "keep what is intact in a stopped broker's store, and set the damage aside",
+  ).action(async (flags: Flags) => (await actions()).repairCommand(flags));
 
-  located(store.command('backup'))
-    .description('copy the store, but not the users, to a file; the broker may be running')
+  reporting('backup', 'copy the store, but not the users, to a file; the broker may be running')
     .argument('<file>')
-    .option('--json', 'print JSON')
     .action(async (file: string, flags: Flags) => (await actions()).backupCommand(file, flags));
 
-  located(store.command('restore'))
-    .description("put a backup in place of a stopped broker's store, which is set aside")
+  reporting('restore', "put a backup in place of a stopped broker's store, which is set aside")
     .argument('<file>')
-    .option('--json', 'print JSON')
     .action(async (file: string, flags: Flags) => (await actions()).restoreCommand(file, flags));
 
   located(store.command('export'))
