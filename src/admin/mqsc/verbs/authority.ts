@@ -83,16 +83,12 @@ export function displayAuthority(parameters: Parameters, context: Context): stri
   const type = parameters.choice('OBJTYPE', OBJECT_TYPES)?.toLowerCase();
   const user = parameters.value('PRINCIPAL');
   const group = parameters.value('GROUP');
-  const records = context.manager.admin.definitions.list('authority').filter((record) => {
-    const isOnObject =
-      (profile ?? record.profile) === record.profile &&
-      (type ?? record.object_type) === record.object_type;
-    return (
-      isOnObject &&
-      (user ?? record.user) === record.user &&
-      (group ?? record.group) === record.group
-    );
-  });
+  const records = context.manager.admin.definitions
+    .list('authority')
+    .filter((record) => profile === undefined || profile === record.profile)
+    .filter((record) => type === undefined || type === record.object_type)
+    .filter((record) => user === undefined || user === record.user)
+    .filter((record) => group === undefined || group === record.group);
   const rows = records.map((record) => ({
     PROFILE: record.profile,
     OBJTYPE: record.object_type.toUpperCase(),

@@ -111,26 +111,15 @@ function interestsOf({ admin, directory, consumers }: AdminManager): Interest[] 
   const defined = admin.definitions.list('subscription').flatMap((definition) => {
     const { name, topic_object: object, topic, destination: queue } = definition;
     if (object !== undefined && admin.definitions.find('topic', object) === undefined) return [];
-    return {
-      name,
-      filter: directory.topics.fullTopic(object, topic),
-      queue,
-      isDefined: true,
-      durable: true,
-    };
+    const filter = directory.topics.fullTopic(object, topic);
+    return { name, filter, queue, isDefined: true, durable: true };
   });
-  const ofClients = [...consumers.subscribers].flatMap(
-    ({ queue: { name, durable }, subscriptions }) => {
-      return [...subscriptions].map(([key, { request }]) => {
-        return {
-          name: `${name}:${key}`,
-          filter: request.filter,
-          queue: name,
-          isDefined: false,
-          durable,
-        };
-      });
-    },
-  );
+  const ofClients = [...consumers.subscribers].flatMap(({ queue, subscriptions }) => {
+    const { name, durable } = queue;
+    return [...subscriptions].map(([key, { request }]) => {
+      const { filter } = request;
+      return { name: `${name}:${key}`, filter, queue: name, isDefined: false, durable };
+    });
+  });
   return [...defined, ...ofClients];
 }
