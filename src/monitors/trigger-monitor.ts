@@ -133,8 +133,7 @@ export class TriggerMonitor {
     const onEnd = (failure: string | undefined): void => {
       this.running.delete(started);
       if (this.handle.closed || manager.stopped) return;
-      // A process that opens its queue and gets nothing is triggered again when it closes the
-      // queue.
+      // A process that opens its queue and gets nothing is triggered again when it closes it.
       const wasIdle = !!queue?.depth && queue.counts.delivered === deliveredBefore;
       const spins = wasIdle && job.queue.trigger_type !== 'every';
       if (failure !== undefined || spins) this.backOff(job.process.name);

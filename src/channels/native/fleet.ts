@@ -118,9 +118,7 @@ export class Fleet {
   /** Whether this is the latest store of a gateway that has messages queued. */
   private isAwaited(record: GatewayRecord): boolean {
     const queue = this.manager.directory.queue(gatewayQueueName(record.name));
-    return (
-      queue !== undefined && queue.depth > 0 && this.byName.get(record.name)?.at(-1) === record
-    );
+    return (queue?.depth ?? 0) > 0 && this.byName.get(record.name)?.at(-1) === record;
   }
 
   private file(record: GatewayRecord): void {

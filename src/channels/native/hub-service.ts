@@ -175,10 +175,8 @@ export class HubService implements Hub {
       this.fleet.touch(ended.record);
       this.forgetSharedReceipt(ended.record);
     }
-    this.setSessions(
-      name,
-      sessions.filter((session) => session !== ended),
-    );
+    const others = sessions.filter((session) => session !== ended);
+    this.setSessions(name, others);
     this.log.info(fields, 'a gateway has disconnected');
     if (this.manager.stopped) return;
     this.manager.channels.events.channel('CHANNEL_STOPPED', gatewayQueueName(name), { cause: why });
