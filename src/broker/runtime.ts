@@ -79,14 +79,8 @@ async function startServices(
   add(new Monitors(manager, settings.dataDirectory), (all) => all.deadLetterRules);
   const serial = add(new SerialPorts(manager, settings.dataDirectory), (all) => all.serial);
   const systemTopics = add(new SystemTopics(manager, { broker, mqtt, channels }), (all) => all);
-  const mqsc = {
-    manager,
-    channels,
-    listeners,
-    security,
-    hub: channel,
-    reload: () => broker.reload(),
-  };
+  const reload = (): Promise<void> => broker.reload();
+  const mqsc = { manager, channels, listeners, security, hub: channel, reload };
   add(await CommandServer.open(mqsc));
   return { mqtt, amqp, mqi, channel, channels, serial, mqsc };
 }

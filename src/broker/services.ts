@@ -26,11 +26,7 @@ export class Services {
   }
 
   async close(): Promise<void> {
-    await Promise.all(
-      this.all
-        .splice(0)
-        .toReversed()
-        .map(async (service) => service.close()),
-    );
+    const lastFirst = this.all.splice(0).toReversed();
+    await Promise.all(lastFirst.map(async (service) => service.close()));
   }
 }

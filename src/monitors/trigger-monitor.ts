@@ -149,11 +149,8 @@ export class TriggerMonitor {
   private backOff(process: string): void {
     const backoff =
       this.backoffs.get(process)?.backoff ?? new Backoff(FIRST_BACKOFF_MS, LONGEST_BACKOFF_MS);
-    this.backoffs.set(process, {
-      backoff,
-      from: this.manager.clock.monotonic(),
-      ms: backoff.next(),
-    });
+    const from = this.manager.clock.monotonic();
+    this.backoffs.set(process, { backoff, from, ms: backoff.next() });
   }
 
   private environmentFor(job: Job): Record<string, string | undefined> {

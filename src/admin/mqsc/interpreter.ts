@@ -36,11 +36,8 @@ export async function interpret(
       if (problem !== undefined) throw new MqscSyntaxError(problem);
       const command = parseCommand(text);
       const warnings: string[] = [];
-      const answer = await execute(command, {
-        ...target,
-        origin,
-        warn: (one) => warnings.push(one),
-      });
+      const warn = (one: string): void => void warnings.push(one);
+      const answer = await execute(command, { ...target, origin, warn });
       const lines = answer.map(printable);
       if (command.verb === 'DISPLAY') room = spend(room, lines);
       for (const warning of warnings) say('Warning', warning);

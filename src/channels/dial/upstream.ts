@@ -124,10 +124,8 @@ export class Upstream implements AttemptOwner {
     this.lastError = undefined;
     const { routing, events } = this.manager.channels;
     // Messages for the hub keep to the upstream's queue, whichever channel connects first.
-    routing.setPeer(
-      queueNameOf(this.hubs.upstreamBeside(this.settings, endpoint) ?? this.settings),
-      peerName,
-    );
+    const upstream = this.hubs.upstreamBeside(this.settings, endpoint) ?? this.settings;
+    routing.setPeer(queueNameOf(upstream), peerName);
     events.channel('CHANNEL_STARTED', name, fields);
     this.redialDelay.opened();
     this.demand.connected();

@@ -28,10 +28,8 @@ export function checkDefinition(definition: Definition, context: Context): void 
   if (definition.kind === 'queue') checkUsage(definition, context);
   if (definition.kind === 'channel') checkChannel(definition, context);
   if (definition.kind === 'listener') checkListener(definition);
-  if (
-    definition.kind === 'process' &&
-    definition.command.some((word) => SHELL_OPERATOR.test(word))
-  ) {
+  const words = definition.kind === 'process' ? definition.command : [];
+  if (words.some((word) => SHELL_OPERATOR.test(word))) {
     context.warn('no shell is used, so > < | & and ; reach the program as arguments');
   }
 }

@@ -37,17 +37,12 @@ export async function stopListener(parameters: Parameters, context: Context): Pr
 
 export function displayListenerStatus(parameters: Parameters, context: Context): string[] {
   const rows = context.manager.admin.definitions.list('listener').map((definition) => {
-    const { address, problem } = context.listeners.stateOf(definition.name);
+    const { name } = definition;
+    const { address, problem } = context.listeners.stateOf(name);
     const idleState = problem === undefined ? 'STOPPED' : 'RETRYING';
     const { host, port } = address ?? definition;
     const status = address === undefined ? idleState : 'RUNNING';
-    return {
-      LISTENER: definition.name,
-      STATUS: status,
-      IPADDR: host,
-      PORT: port,
-      LASTERR: problem,
-    };
+    return { LISTENER: name, STATUS: status, IPADDR: host, PORT: port, LASTERR: problem };
   });
   return showNamed(LISTENER_STATUS, rows, parameters, context);
 }
