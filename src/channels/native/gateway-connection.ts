@@ -29,7 +29,6 @@ export interface Hub {
   authenticate(hello: Hello, peer: Peer): Promise<Identity>;
   /** @throws Error with the reason if there is no room for the gateway or its routes */
   admit(connection: GatewayConnection, hello: Hello, identity: Identity): Marks;
-  /** The gateway is ready for messages. */
   onReady(connection: GatewayConnection, name: string): void;
   /** The gateway has answered a `probe`. */
   onAlive(connection: GatewayConnection): void;

@@ -33,7 +33,6 @@ export class Marks {
     this.streams = this.lists.get(peer) ?? [];
   }
 
-  /** The peers that have marks in the store. */
   static async *peers(manager: ChannelManager): AsyncGenerator<string> {
     for await (const [peer] of manager.table('streams', streamsSchema).entries()) yield peer;
   }

@@ -17,7 +17,6 @@ const SPARE_CHANNEL = 1;
 const LEAST_IDLE_TIMEOUT_MS = 2000;
 const LEAST_SPEAK_MS = 50;
 
-/** One connection to an AMQP 1.0 broker. */
 export class AmqpConnection implements Connection {
   private readonly frames: AmqpSocket;
   private readonly inbox: Inbox;

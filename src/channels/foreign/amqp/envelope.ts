@@ -9,7 +9,6 @@ import { ibmProperty, ibmSections } from './ibm-subset.ts';
 /** Where a publication's own subject goes, since its topic takes that place. */
 const DISPLACED_SUBJECT = 'holdfast_subject';
 
-/** A message as it is sent to `address`. */
 export function encodeFor(address: string, queued: Message, dialled: Dialled): Buffer {
   const { manager, settings } = dialled;
   const { ibmSubset } = settings.profile;

@@ -33,7 +33,6 @@ export interface Memory {
   readonly log: Log;
 }
 
-/** One connection to an MQTT broker. */
 export class MqttConnection implements Connection {
   private readonly packets: PacketSocket;
   private readonly subscriptions: Subscriptions;
