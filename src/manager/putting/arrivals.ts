@@ -2,7 +2,6 @@ import type { Message } from '../../message/message.ts';
 import { MAX_HOPS } from '../../message/packing.ts';
 import { type Reason, ReasonError } from '../../message/reason.ts';
 import { matchFilter } from '../../message/topic.ts';
-import type { CoreParts } from '../core-parts.ts';
 import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { UNROUTED_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
@@ -11,12 +10,9 @@ import type { Events } from '../reactions/events.ts';
 import { sanitiseHeaders } from './addressing.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { Plan, type Producer } from './plan.ts';
-import type { Puts } from './puts.ts';
-import type { Router } from './router.ts';
+import type { PuttingParts } from './puts.ts';
 
-interface Parts extends CoreParts {
-  readonly router: Router;
-  readonly puts: Puts;
+interface Parts extends PuttingParts {
   readonly dispatcher: Dispatcher;
   readonly events: Events;
 }

@@ -3,19 +3,12 @@ import type { Draft, Message } from '../../message/message.ts';
 import { REASON_CODES, ReasonError } from '../../message/reason.ts';
 import { FEEDBACK, type ReportKind, reportOn } from '../../message/report.ts';
 import { sizeOf } from '../../message/size.ts';
-import type { CoreParts } from '../core-parts.ts';
 import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { DEAD_LETTER_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import { type Copy, Plan, type Producer } from './plan.ts';
-import type { Puts } from './puts.ts';
-import type { Router } from './router.ts';
-
-interface Parts extends CoreParts {
-  readonly router: Router;
-  readonly puts: Puts;
-}
+import type { PuttingParts } from './puts.ts';
 
 /** Removes the claimed message from its queue, and puts it on its new destination. */
 export type Move = (claim: Claim) => void;
@@ -26,7 +19,7 @@ export type Move = (claim: Claim) => void;
  * dispatcher never puts to the command queue.
  */
 export class Dispatcher {
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: PuttingParts) {}
 
   get deadLetters(): Queue {
     const { resolver, queues } = this.parts;

@@ -29,6 +29,11 @@ interface Parts extends CoreParts {
   readonly router: Router;
 }
 
+/** What anything that puts messages needs of the manager. */
+export interface PuttingParts extends Parts {
+  readonly puts: Puts;
+}
+
 /** Turns producers' drafts into messages and plans. */
 export class Puts {
   constructor(

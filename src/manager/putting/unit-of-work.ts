@@ -1,20 +1,13 @@
 import type { Draft, Message } from '../../message/message.ts';
 import { ReasonError } from '../../message/reason.ts';
 import { sizeOf } from '../../message/size.ts';
-import type { CoreParts } from '../core-parts.ts';
 import { PendingLoad } from '../queue/limits/pending-load.ts';
 import type { Claim } from '../queue/reading/claim.ts';
 import type { Plan, Producer } from './plan.ts';
-import type { PutDraft, Puts, Submission, Target } from './puts.ts';
-import type { Router } from './router.ts';
+import type { PutDraft, PuttingParts, Submission, Target } from './puts.ts';
 
 /** Limits a unit's puts, which wait in memory until the commit. */
 const MAX_BYTES = 16 * 1024 * 1024;
-
-interface Parts extends CoreParts {
-  readonly router: Router;
-  readonly puts: Puts;
-}
 
 /** Gets, puts and protocol state that reach the disk in one write, or not at all. */
 export class UnitOfWork {
@@ -24,7 +17,7 @@ export class UnitOfWork {
   private bytes = 0;
 
   constructor(
-    private readonly parts: Parts,
+    private readonly parts: PuttingParts,
     private readonly producer: Producer,
   ) {}
 

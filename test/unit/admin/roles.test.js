@@ -1,6 +1,5 @@
 import test from 'ava';
 import { GroupRoles } from '../../../src/admin/web/roles.ts';
-import { ReasonError } from '../../../src/message/reason.ts';
 import { openBroker } from '../mqsc/fixtures.js';
 
 test("a user among the manager's administrators demotes the anonymous, an upstream does not", async (t) => {
@@ -8,7 +7,7 @@ test("a user among the manager's administrators demotes the anonymous, an upstre
   const broker = {
     settings: { security: { groups: {} } },
     security: { hasUsers: false },
-    manager: () => site.manager,
+    openManager: site.manager,
   };
   const roles = new GroupRoles(broker);
   const anonymous = () => [roles.ofAnonymous(true), roles.ofAnonymous(false)];
@@ -18,8 +17,6 @@ test("a user among the manager's administrators demotes the anonymous, an upstre
   t.deepEqual(anonymous(), ['user', 'user']);
   t.is(roles.ofUser('ann'), 'administrator');
 
-  broker.manager = () => {
-    throw new ReasonError('Q_MGR_NOT_AVAILABLE', 'the store is being reopened');
-  };
+  broker.openManager = undefined;
   t.deepEqual(anonymous(), ['user', 'user']);
 });

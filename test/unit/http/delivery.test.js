@@ -34,6 +34,7 @@ async function open(t, peer) {
     security: new Security(security, host),
     settings: { name: 'test', security },
     manager: () => manager,
+    openManager: manager,
   };
   const served = await serve(t, new WebService(broker), peer);
   const queue = manager.parts.queues.find('Q');
