@@ -119,6 +119,7 @@ test('it is alive but not ready while the disk is full or the store is away', as
   const { port, broker, manager } = await open(t);
   Object.defineProperty(manager.parts.backlog.capacity, 'diskIsFull', { value: true });
   t.like(await ask(port, 'GET', '/readyz'), { status: 503, text: 'the disk is full\n' });
+  broker.openManager = undefined;
   broker.manager = () => {
     throw new ReasonError('Q_MGR_NOT_AVAILABLE', 'the store is being reopened');
   };
