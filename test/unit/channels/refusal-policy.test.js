@@ -142,6 +142,33 @@ for (const [when, later] of [
   });
 }
 
+test('a denial is shown for as long as its messages wait, through new connections', async (t) => {
+  const { world, gateway, peer, drained } = await forwardingTo('amqp');
+  refuseStray(peer, { condition: 'amqp:unauthorized-access' });
+  publishNumbers(gateway, 3, { topic: 'up/stray' });
+  const shown = [];
+  for (let seconds = 0; seconds < 120; seconds += 1) {
+    await world.advance(1000);
+    const { state, lastError } = gateway.upstream;
+    if (state === 'running') shown.push(lastError);
+  }
+  t.true(shown.length > 100);
+  for (const lastError of shown) t.regex(lastError, /for topic up\/stray$/);
+  gateway.publish('up/good', 'good');
+  await drained();
+  t.is(gateway.upstream.lastError, undefined);
+});
+
+test('a refusal is no longer shown once its messages have expired', async (t) => {
+  const { world, gateway, peer } = await forwardingTo('amqp');
+  refuseStray(peer, 'release');
+  publishNumbers(gateway, 5, { topic: 'up/stray', timeToLiveMs: 9000 });
+  await world.advance(5000);
+  t.regex(gateway.upstream.lastError, /for topic up\/stray$/);
+  await world.advance(MINUTE);
+  t.like(gateway.upstream, { state: 'running', queued: 0, lastError: undefined });
+});
+
 test('a full queue drops the oldest messages of a slowed topic', async (t) => {
   const { world, gateway, peer, drained } = await forwardingTo('mqtt', {
     script: { judge: () => QUOTA_EXCEEDED },

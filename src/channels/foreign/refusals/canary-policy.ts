@@ -69,12 +69,16 @@ class CanaryPolicy implements RefusalPolicy {
   }
 
   get trouble(): RefusalPolicy['trouble'] {
-    const { last, now } = this;
-    const isFailing = last && this.history.topics.get(last.attempt.topic)?.isFailing;
-    if (last === undefined || (this.held.keys.size === 0 && !isFailing)) return undefined;
-    const isShutOut = last.kind === 'busy' && last.at - this.acceptedAt > PATIENCE_MS;
-    const why = `${last.cause.message}, for ${last.attempt.topic.slice(0, MAX_QUOTED_CHARACTERS)}`;
-    return { why, isPaused: isShutOut || now < this.throttle.pausedUntil };
+    const { last, history } = this;
+    if (history.latest === undefined) return undefined;
+    const { cause, topic } = history.latest;
+    const { isFailing, isRoundUnused } = history.topics.get(topic) ?? {};
+    const isPaused = this.now < this.throttle.pausedUntil;
+    const isWaiting = this.held.keys.size > 0 || (isFailing && !isRoundUnused);
+    if (!isWaiting && !isPaused) return undefined;
+    const isShutOut = last?.kind === 'busy' && last.at - this.acceptedAt > PATIENCE_MS;
+    const why = `${cause.message}, for ${topic.slice(0, MAX_QUOTED_CHARACTERS)}`;
+    return { why, isPaused: isPaused || isShutOut };
   }
 
   screen(next: Message): Screening {
@@ -136,6 +140,7 @@ class CanaryPolicy implements RefusalPolicy {
     this.last = { kind, cause, attempt, at: this.now };
     if (kind === 'busy' || kind === 'returned') {
       history.messages.delete(key);
+      history.latest = { cause, topic };
       throttle.defer(topic, claim, kind === 'busy', this.unanswered.size);
       return;
     }

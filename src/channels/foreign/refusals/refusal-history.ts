@@ -27,6 +27,8 @@ export class RefusalHistory {
   readonly retries = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
   /** When the next such retry is due, on the monotonic clock. */
   retryAt: number | undefined;
+  /** The latest failure, on any connection. */
+  latest: { cause: ReasonError; topic: string } | undefined;
   sentCount = 0;
   /** How many more messages are to be sent one at a time, to find which is being hung up on. */
   singly = 0;
@@ -34,7 +36,9 @@ export class RefusalHistory {
   suspect: string | undefined;
   private lastOldest: string | undefined;
 
-  fail({ key, sendIndex, isAfterCanary }: Attempt, failure: Failure, cause: ReasonError): State {
+  fail(attempt: Attempt, failure: Failure, cause: ReasonError): State {
+    const { key, topic, sendIndex, isAfterCanary } = attempt;
+    this.latest = { cause, topic };
     const state = nextState(this.messages.get(key)?.state ?? 'clear', failure, isAfterCanary);
     this.messages.set(key, { state, cause, sendIndex });
     return state;
