@@ -120,12 +120,16 @@ function ignoringNamesakes(definedQueueFor) {
 }
 
 function askingForItsOwnRoutes() {
-  return ({ downlink }) => ({ routes: downlink, defersAt: [] });
+  return ({ downlink }) => ({ routes: [...downlink] });
 }
 
 const never = () => () => false;
+const refusingNothing = () => () => undefined;
 
-/** Each has a title, the promise that it breaks, a class, a method, and what is made of that. */
+/**
+ * Each has a title, the promise that it breaks, a class, a method, and what is made of that.
+ * A bug that has two guards to get past names a second class, method and corruption.
+ */
 export const BUGS = [
   [
     'a producer acknowledged before the sync',
@@ -139,8 +143,19 @@ export const BUGS = [
   ['a mark written after its messages', 'duplicated', Marks, 'set', markingInTheNextCommit],
   ['a mark written before its messages', 'lost', Receiver, 'onBatch', markingInTheCommitBefore],
   ['two senders reading one queue', 'lost', Readers, 'holdsBack', never],
-  ['a queue sent to a namesake', 'misdelivered', Resolver, 'definedQueueFor', ignoringNamesakes],
-  ['a second channel that erases the downlink', 'lost', Hubs, 'requestFor', askingForItsOwnRoutes],
+  [
+    'a queue sent to a namesake',
+    'misdelivered',
+    ...[Resolver, 'definedQueueFor', ignoringNamesakes],
+    ...[Transmitter, 'refusal', refusingNothing],
+  ],
+  [
+    'a second channel that erases the downlink',
+    'lost',
+    Hubs,
+    'downlinkRequest',
+    askingForItsOwnRoutes,
+  ],
   ['an expiry that is not counted', 'miscounted', Ledger, 'settle', notCounting('expired')],
   ['an eviction that is not counted', 'miscounted', Ledger, 'settle', notCounting('evicted')],
   ['an expiry counted as a delivery', 'lost', Claim, 'remove', passingOffAsDelivered('expired')],

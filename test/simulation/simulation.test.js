@@ -54,12 +54,15 @@ test.serial('a seed reproduces its run exactly, and another makes another', asyn
   t.is(hashes.size, 10);
 });
 
-/** Replaces a method with what `corrupt` makes of it, and expects the simulation to notice. */
-const catches = test.macro(async (t, kind, { prototype }, method, corrupt) => {
-  const original = prototype[method];
-  t.is(typeof original, 'function');
-  prototype[method] = corrupt(original);
-  t.teardown(() => (prototype[method] = original));
+/** Replaces methods with what `corrupt` makes of each, and expects the simulation to notice. */
+const catches = test.macro(async (t, kind, ...patches) => {
+  while (patches.length > 0) {
+    const [{ prototype }, method, corrupt] = patches.splice(0, 3);
+    const original = prototype[method];
+    t.is(typeof original, 'function');
+    prototype[method] = corrupt(original);
+    t.teardown(() => (prototype[method] = original));
+  }
 
   for (let seed = 1; seed <= SEEDS_TO_CATCH_A_BUG; seed += 1) {
     const error = await simulate(seed).catch((thrown) => thrown);
