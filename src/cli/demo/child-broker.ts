@@ -34,10 +34,7 @@ export class ChildBroker {
     run.push('--config', this.configFile);
     // The user's own settings must not send the demonstration's messages anywhere.
     const env = withoutOverrides(process.env);
-    const child = spawn(command, [...args, ...run], {
-      env,
-      stdio: ['ignore', 'ignore', 'pipe'],
-    });
+    const child = spawn(command, [...args, ...run], { env, stdio: ['ignore', 'ignore', 'pipe'] });
     this.child = child;
 
     await new Promise<void>((resolve, reject) => {

@@ -22,9 +22,8 @@ export class SendingLink implements LinkEnd {
     readonly node: Node,
     private readonly onDetached: (fault: Fault | undefined) => void,
   ) {
-    const { address, type } = node;
-    const durable = type === 'topic' ? undefined : DURABLE;
-    const target = { address, durable, capabilities: [type] };
+    const durable = node.type === 'topic' ? undefined : DURABLE;
+    const target = { address: node.address, durable, capabilities: [node.type] };
     const fields = { name, source: {}, target, initialDeliveryCount: 0 };
     this.handle = session.attach({ role: 'sender', ...fields }, this);
   }

@@ -41,10 +41,8 @@ export class Sources {
     const { manager, settings } = this.context.dialled;
     new ReceivingLink(this.context, name, source, (fault) => {
       const text = `${settings.name} closed the link from ${source.address ?? name}`;
-      manager.channels.alarms.raise(
-        `downlink ${settings.name}`,
-        `${text}: ${describeFault(fault)}`,
-      );
+      const why = describeFault(fault);
+      manager.channels.alarms.raise(`downlink ${settings.name}`, `${text}: ${why}`);
       const retry = manager.clock.after(REATTACH_MS, () => this.reattach(name, source));
       this.retries.set(name, retry);
     });
