@@ -1,9 +1,15 @@
 import test from 'ava';
-import { MAX_HELD } from '../../../src/channels/foreign/refusals/held-messages.ts';
-import { nextState } from '../../../src/channels/foreign/refusals/message-states.ts';
-import { seededRandom } from '../../support/seed.js';
-import { UPLINK } from './fixtures.js';
-import { bodyOf, distinct, forwardingTo, publishNumbers, SEEDS } from './foreign-fixtures.js';
+import { MAX_HELD } from '../../src/channels/foreign/refusals/held-messages.ts';
+import { nextState } from '../../src/channels/foreign/refusals/message-states.ts';
+import { seededRandom } from '../support/seed.js';
+import { UPLINK } from '../unit/channels/fixtures.js';
+import {
+  bodyOf,
+  distinct,
+  forwardingTo,
+  publishNumbers,
+  SEEDS,
+} from '../unit/channels/foreign-fixtures.js';
 
 const MINUTE = 60_000;
 const QUOTA_EXCEEDED = 0x97;
