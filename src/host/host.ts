@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { promisify } from 'node:util';
+import { deflateRaw, inflateRaw, type ZlibOptions } from 'node:zlib';
 import { type Clock, systemClock } from './clock.ts';
 import type { Log } from './log.ts';
 
@@ -9,11 +11,18 @@ export interface Random {
   fraction(): number;
 }
 
+/** Raw deflate on another thread, for input that would hold up the event loop. */
+export interface Zlib {
+  deflate(bytes: Buffer, options: ZlibOptions): Promise<Buffer>;
+  inflate(bytes: Buffer, options: ZlibOptions): Promise<Buffer>;
+}
+
 /** What the broker takes from the machine besides its disk and sockets. */
 export interface Host {
   readonly clock: Clock;
   readonly random: Random;
   readonly log: Log;
+  readonly zlib: Zlib;
 }
 
 export function systemHost(log: Log): Host {
@@ -21,5 +30,6 @@ export function systemHost(log: Log): Host {
     id: (bytes) => randomBytes(bytes).toString('hex'),
     fraction: () => Math.random(),
   };
-  return { clock: systemClock, random, log };
+  const zlib: Zlib = { deflate: promisify(deflateRaw), inflate: promisify(inflateRaw) };
+  return { clock: systemClock, random, log, zlib };
 }

@@ -16,6 +16,8 @@ export interface Space {
 
 /** The key-value database under the store. */
 export interface Engine {
+  /** An estimate of what its writes have cost the device since it was opened, overheads included. */
+  readonly bytesWritten: number;
   /** Blocks the event loop, so use it only for single small records. */
   get(key: string): Buffer | undefined;
   /** The first rows of a range, a few tens of kilobytes at most. Empty only if the range is empty. */
@@ -32,4 +34,13 @@ export interface Engine {
 export function startingWith(prefix: string): Range {
   if (!prefix.endsWith('/')) throw new Error(`the key prefix ${prefix} lacks its slash`);
   return { from: prefix, to: `${prefix.slice(0, -1)}0` };
+}
+
+/** What ext4 writes to sync a file that has grown: a block of the file, and its own journal. */
+export const APPEND_COST_BYTES = 18 * 1024;
+
+export function sizeOfChanges(changes: Iterable<Change>): number {
+  let bytes = 0;
+  for (const [key, value] of changes) bytes += key.length + (value?.length ?? 0);
+  return bytes;
 }

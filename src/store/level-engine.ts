@@ -1,7 +1,15 @@
 import { statfsSync } from 'node:fs';
 import type { BatchOperation, ClassicLevel } from 'classic-level';
 import { COMMIT_KEY, CommitMarker } from './commit-marker.ts';
-import type { Change, Engine, Range, Row, Space } from './engine.ts';
+import {
+  APPEND_COST_BYTES,
+  type Change,
+  type Engine,
+  type Range,
+  type Row,
+  sizeOfChanges,
+  type Space,
+} from './engine.ts';
 import type { ListedTable } from './files/manifest.ts';
 import { LazyTableCheck } from './lazy-table-check.ts';
 import { inUse, isLocked } from './lock.ts';
@@ -17,6 +25,8 @@ interface Bounds {
 
 const READ_ROWS = 512;
 const READ_BYTES = 32 * 1024;
+/** A record is written to LevelDB's log, then to a table, and again by compactions. */
+const TIMES_WRITTEN = 3;
 /** Outside every range, so a seek to it ends an iterator. */
 const BEFORE_ALL_KEYS = '\0';
 
@@ -30,6 +40,8 @@ const TUNING = {
 
 /** An {@link Engine} on one LevelDB directory. */
 export class LevelEngine implements Engine {
+  bytesWritten = 0;
+
   private readonly marker: CommitMarker;
   private readonly reads = new Set<Promise<unknown>>();
 
@@ -84,6 +96,7 @@ export class LevelEngine implements Engine {
     operations.push({ type: 'put', key: COMMIT_KEY, value: this.marker.nextNumber() });
     await this.db.batch(operations, { sync: true });
     this.marker.synced(changes);
+    this.bytesWritten += APPEND_COST_BYTES + sizeOfChanges(changes) * TIMES_WRITTEN;
   }
 
   /**

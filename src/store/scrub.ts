@@ -29,6 +29,7 @@ export interface ScrubbedTable extends Source {
  * Engine} it gives a dry run: writes succeed, and are discarded.
  */
 export class Scrub implements Engine {
+  readonly bytesWritten = 0;
   readonly findings: Finding[] = [];
   /** The tables that have at least one intact entry. */
   readonly tables: ScrubbedTable[] = [];

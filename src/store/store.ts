@@ -102,6 +102,11 @@ export class Store {
     return this.writer.congested;
   }
 
+  /** See {@link Engine.bytesWritten}. */
+  get bytesWritten(): number {
+    return this.engine.bytesWritten;
+  }
+
   /** How many records have ever failed their checksum. */
   get damagedRecords(): number {
     return Number(this.get(DAMAGE_COUNT_KEY) ?? 0);
@@ -113,8 +118,14 @@ export class Store {
     return this.synced();
   }
 
-  setCommitWindow(windowMs: number): void {
-    this.writer.setCommitWindow(windowMs);
+  /** See {@link Writer.setCommitWindow}. */
+  setCommitWindow(windowMs: number, urgentWindowMs = windowMs): void {
+    this.writer.setCommitWindow(windowMs, urgentWindowMs);
+  }
+
+  /** See {@link Writer.markUrgent}. */
+  markUrgent(): void {
+    this.writer.markUrgent();
   }
 
   /** See {@link Writer.hold}. */

@@ -31,6 +31,8 @@ export class Writer {
   private readonly holders = new Set<object>();
   private stagedBytes = 0;
   private commitWindowMs = 0;
+  private urgentWindowMs = 0;
+  private urgent = false;
   /** The shortest delay requested since the last commit. Longer requests skip reading the clock. */
   private shortestDelayMs = Infinity;
   private gathering = false;
@@ -51,10 +53,21 @@ export class Writer {
     return this.stagedBytes >= CONGESTED_BYTES;
   }
 
-  /** The least time between the starts of two commits. Longer means less wear and more latency. */
-  setCommitWindow(windowMs: number): void {
+  /**
+   * The least time between the starts of two commits, and the same for a commit that is urgent.
+   * Longer means less wear and more latency.
+   */
+  setCommitWindow(windowMs: number, urgentWindowMs: number): void {
     this.commitWindowMs = windowMs;
-    this.shortestDelayMs = Infinity;
+    this.urgentWindowMs = urgentWindowMs;
+    this.reschedule();
+  }
+
+  /** Makes the commit of what is staged now urgent. It causes no commit that nothing asks for. */
+  markUrgent(): void {
+    if (this.urgent || !this.hasChanges) return;
+    this.urgent = true;
+    this.reschedule();
   }
 
   /**
@@ -115,12 +128,19 @@ export class Writer {
     return this.gathering || this.staged.size > 0 || this.flushables.size > 0;
   }
 
+  private reschedule(): void {
+    const delayMs = this.shortestDelayMs;
+    this.shortestDelayMs = Infinity;
+    if (delayMs < Infinity) this.commitWithin(delayMs);
+  }
+
   private commitWithin(delayMs: number): void {
     if (this.stopped || this.overdue) return;
     if (delayMs >= this.shortestDelayMs && !this.congested) return;
     this.shortestDelayMs = delayMs;
-    if (this.commitWindowMs > 0 && !this.congested) {
-      delayMs = Math.max(delayMs, this.lastCommitAt + this.commitWindowMs - this.clock.monotonic());
+    const windowMs = this.urgent ? this.urgentWindowMs : this.commitWindowMs;
+    if (windowMs > 0 && !this.congested) {
+      delayMs = Math.max(delayMs, this.lastCommitAt + windowMs - this.clock.monotonic());
     }
     this.deadline.within(delayMs);
   }
@@ -145,6 +165,7 @@ export class Writer {
     this.waitingForInFlight = this.waitingForNext;
     this.waitingForNext = [];
     this.stagedBytes = 0;
+    this.urgent = false;
     this.lastCommitAt = this.clock.monotonic();
 
     const write = async (): Promise<void> => {

@@ -1,3 +1,4 @@
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { recordingLog } from './manager.js';
 import { seededRandom } from './seed.js';
 
@@ -83,5 +84,9 @@ export function fakeHost(seed = 1, clock = new FakeClock()) {
   const fraction = seededRandom(seed);
   const digit = () => Math.floor(fraction() * 16).toString(16);
   const id = (bytes) => Array.from({ length: bytes * 2 }, digit).join('');
-  return { clock, random: { id, fraction }, log: recordingLog() };
+  const zlib = {
+    deflate: async (...args) => deflateRawSync(...args),
+    inflate: async (...args) => inflateRawSync(...args),
+  };
+  return { clock, random: { id, fraction }, log: recordingLog(), zlib };
 }

@@ -1,3 +1,5 @@
+import { sizeOfChanges } from '../../src/store/engine.ts';
+
 /** What outlives a store: rows in the byte order of their keys, as LevelDB keeps them. */
 export class MemoryDisk {
   totalBytes = 2 ** 32;
@@ -64,6 +66,8 @@ export class MemoryDisk {
  */
 export class MemoryEngine {
   pending = [];
+  /** As the recovery log would have it: whole blocks for each write. */
+  bytesWritten = 0;
   /** Set to make the blocking calls, `get` and `space`, throw it. */
   blockingError;
   #crashed = false;
@@ -90,6 +94,7 @@ export class MemoryEngine {
   }
 
   write(changes) {
+    this.bytesWritten += Math.ceil(sizeOfChanges(changes) / 4096) * 4096;
     return this.#start('write', { changes });
   }
 
