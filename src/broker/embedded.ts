@@ -63,9 +63,10 @@ export class EmbeddedBroker implements EmbeddedQueueManager {
   }
 }
 
-function settingsFor({ data, name, config, upstream, listen = {} }: EmbedOptions): Settings {
+function settingsFor(options: EmbedOptions): Settings {
+  const { data, name, config, upstream, keepStoreFormat, listen = {} } = options;
   const inFile = new Source(config).file.listener.map(({ protocol }) => protocol);
-  const flags: Record<string, unknown> = { data, name, config, upstream };
+  const flags: Record<string, unknown> = { data, name, config, upstream, keepStoreFormat };
   for (const protocol of LISTENER_PROTOCOLS) {
     flags[protocol] = listen[protocol] ?? (inFile.includes(protocol) ? undefined : 'off');
   }

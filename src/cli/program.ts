@@ -49,6 +49,7 @@ function addBrokerCommands(program: Command): void {
   configured(program.command('run'))
     .description('run a broker, as a gateway, a hub or both')
     .option('--name-file <file>', 'holds a default name, in which {serial} and {mac} are filled in')
+    .option('--keep-store-format', "leave the store's format, so that the last release can return")
     .option('--log-level <level>', 'debug, info, warn or error (default: info)')
     .option('--log-format <format>', 'text or json (default: text)')
     .addHelpText(

@@ -44,6 +44,7 @@ export function loadSettings(flags: Flags, environment: Environment): Settings {
   const settings: Settings = {
     name,
     dataDirectory,
+    keepStoreFormat: overrides.keepStoreFormat ?? false,
     log: {
       level: overrides.logLevel ?? file.log.level ?? 'info',
       format: overrides.logFormat ?? file.log.format ?? 'text',

@@ -23,6 +23,7 @@ const overridesSchema = v.partial(
     upstream: listOf(endpoint),
     heartbeat,
     allowAnonymous: switchWord,
+    keepStoreFormat: switchWord,
     mqtt: listenAddress,
     amqp: listenAddress,
     http: listenAddress,

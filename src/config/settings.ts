@@ -16,6 +16,11 @@ export interface ListenerChoice extends Omit<ListenerSettings, 'allowAnonymous'>
 export interface Settings {
   readonly name: string;
   readonly dataDirectory: string;
+  /**
+   * Leaves the store in the format that it has, so that the release before can still open it. The
+   * file has no key for this, since that release would refuse the file. A reload cannot change it.
+   */
+  readonly keepStoreFormat: boolean;
   readonly log: LogSettings;
   readonly listeners: readonly ListenerChoice[];
   /** For listeners that commands define. */

@@ -37,6 +37,8 @@ export interface EmbedOptions {
   readonly queues?: readonly string[] | undefined;
   /** As `--upstream`: a URL, or several for failover. */
   readonly upstream?: string | readonly string[] | undefined;
+  /** As `--keep-store-format`: the release that last used the store can still open it. */
+  readonly keepStoreFormat?: boolean | undefined;
   /** `HOST:PORT` by protocol. Only these and the configuration file's listeners are opened. */
   readonly listen?: Readonly<Partial<Record<Protocol, string>>> | undefined;
   /** Takes each line of the log, as JSON. By default, warnings and errors go to standard error. */

@@ -107,6 +107,7 @@ const NAMES: { readonly [Call in keyof OptionsOf]: NamesOf<OptionsOf[Call]> } = 
     config: true,
     queues: true,
     upstream: true,
+    keepStoreFormat: true,
     listen: { mqtt: true, amqp: true, http: true, channel: true, mqi: true },
     log: true,
   },

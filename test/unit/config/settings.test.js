@@ -223,3 +223,13 @@ test('only loopback is open to the anonymous, and only until there is a user', a
   t.false(isOpen({}));
   t.false(isOpen(exposed));
 });
+
+test('a flag or a variable keeps the store in its format, and the file cannot', (t) => {
+  const variable = (word) => loadSettings({}, { HOLDFAST_KEEP_STORE_FORMAT: word });
+  t.false(loadSettings({}, {}).keepStoreFormat);
+  t.true(loadSettings({ keepStoreFormat: true }, {}).keepStoreFormat);
+  t.true(variable('true').keepStoreFormat);
+  t.false(variable('0').keepStoreFormat);
+  t.throws(() => variable('maybe'), { message: /^HOLDFAST_KEEP_STORE_FORMAT: / });
+  t.throws(() => configFile(t).load('keep_store_format = true'), { message: /not a known key/ });
+});
