@@ -5,6 +5,7 @@ import { assertAccountsAddUp, startGateway, startHub } from '../support/holdfast
 import { startProxy } from '../support/proxy.js';
 import { seed, seededRandom } from '../support/seed.js';
 import { mqttClient, Sensors } from '../support/telemetry.js';
+import { startLingeringRelay } from './clients/lingering-relay.js';
 import { mosquitto, mosquittoTool } from './clients/mosquitto.js';
 
 const READINGS = 100_000;
@@ -16,9 +17,9 @@ async function site(t, qos) {
   t.log(`SEED=${seed}`);
   const hub = await startHub(t);
   const session = ['-c', '-i', 'collector', '-q', qos, '-t', 'sensors/#'];
-  const subscribe = (...flags) =>
-    mosquittoTool(t, 'sub', { port: hub.ports.mqtt }, [...session, ...flags]);
-  await subscribe('-E').finished();
+  const subscribe = ({ port = hub.ports.mqtt, flags = [] } = {}) =>
+    mosquittoTool(t, 'sub', { port }, [...session, ...flags]);
+  await subscribe({ flags: ['-E'] }).finished();
   await hub.kill();
 
   const link = await startProxy(t, hub.ports.channel);
@@ -107,6 +108,7 @@ async function killHubUnder(t, connect, shares) {
   for (const share of shares) {
     const killAt = READINGS * (share + 0.03 * random());
     await subscriber.until((lines) => lines.length >= killAt);
+    await subscriber.beforeKill?.();
     await hub.restart();
   }
   t.true(subscriber.lines.length < READINGS, 'the kills came too late');
@@ -115,11 +117,24 @@ async function killHubUnder(t, connect, shares) {
   t.is(subscriber.lines.length, READINGS + 1);
 }
 
-// libmosquitto 2.0.11 keeps a second copy of a resent QoS 2 PUBLISH, against [MQTT-4.3.3-2], and
-// hands it over in place of the next message with that packet id. Ids come round after 65,535, so
-// the hub is killed only when fewer readings than that remain.
+// libmosquitto 2.0.11 has two faults of its own at QoS 2, which this test steers round.
+//
+// It discards a message if the write of its PUBCOMP fails, so it connects through a relay on which
+// no write fails.
+//
+// It keeps a second copy of a resent PUBLISH, against [MQTT-4.3.3-2], and hands that copy over at
+// the next PUBREL with the same packet id. So no such PUBREL may come:
+// - The kills are much further apart than the window, so that no exchange spans two of them.
+// - Ids come round after 65,535, so the hub is killed only when fewer readings than that remain.
+// - A hub that restarts with no exchange unfinished counts ids from 1 again, so each kill
+//   follows the loss of one step of an exchange.
 test.serial('at QoS 2, mosquitto_sub gets each once though the hub dies under it', async (t) => {
-  await killHubUnder(t, ({ subscribe }) => subscribe(), [0.4, 0.6, 0.8]);
+  const connect = async ({ hub, subscribe }) => {
+    const relay = await startLingeringRelay(t, hub.ports.mqtt);
+    const losses = ['pubrec', 'pubrel', 'pubcomp'];
+    return { ...subscribe({ port: relay.port }), beforeKill: () => relay.loseNext(losses.shift()) };
+  };
+  await killHubUnder(t, connect, [0.4, 0.6, 0.8]);
 });
 
 test.serial('at QoS 2, MQTT.js gets each once though the hub dies again and again', async (t) => {
