@@ -33,7 +33,9 @@ test('a connection is handed over with its peer, under the latest settings', asy
   });
 });
 
-test('a port in use is explained, and is free once closed', async (t) => {
+// The other tests load TLS and WebSocket late, for which the TypeScript loader may start esbuild from
+// its own thread. Until that child has executed, it holds a copy of every open socket.
+test.serial('a port in use is explained, and is free once closed', async (t) => {
   const { port, listener } = await startListener(t, { port: lastingPort() });
   await t.throwsAsync(startListener(t, { port }), {
     message: new RegExp(`mqtt on 127.0.0.1:${port}: the port is in use`),
