@@ -20,7 +20,9 @@ export class Client {
   afterRead = () => {};
 
   #socket;
-  #partial;
+  /** Its first `#partialBytes` are the start of a packet whose end has not come. */
+  #partial = Buffer.alloc(0);
+  #partialBytes = 0;
   #onReply = () => {};
 
   constructor(scope) {
@@ -29,7 +31,7 @@ export class Client {
 
   async connect(port, clientId, { clean = true } = {}) {
     const buffer = Buffer.allocUnsafeSlow(READ_BYTES);
-    const callback = (length) => this.#read(buffer.subarray(0, length));
+    const callback = (length) => this.#read(buffer, length);
     this.#socket = connect({
       port,
       host: '127.0.0.1',
@@ -60,6 +62,18 @@ export class Client {
     this.#socket.write(bytes);
   }
 
+  /** In one system call, without joining them first. */
+  writeAll(pieces) {
+    this.#socket.cork();
+    for (const piece of pieces) this.#socket.write(piece);
+    this.#socket.uncork();
+  }
+
+  /** Whether the kernel has taken all that was written, so that those buffers may be changed. */
+  get isFlushed() {
+    return this.#socket.writableLength === 0;
+  }
+
   async disconnect() {
     if (this.#socket.destroyed) return;
     this.#socket.end(mqttPacket.generate({ cmd: 'disconnect' }));
@@ -78,26 +92,44 @@ export class Client {
     return reply;
   }
 
-  #read(chunk) {
-    const bytes = this.#partial === undefined ? chunk : Buffer.concat([this.#partial, chunk]);
+  #read(buffer, length) {
+    if (this.#partialBytes === 0) {
+      this.#keep(buffer, this.#takePackets(buffer, length), length);
+    } else {
+      this.#keep(buffer, 0, length);
+      const taken = this.#takePackets(this.#partial, this.#partialBytes);
+      if (taken > 0) this.#partial.copyWithin(0, taken, this.#partialBytes);
+      this.#partialBytes -= taken;
+    }
+    this.afterRead();
+  }
+
+  #keep(buffer, from, to) {
+    if (from === to) return;
+    const needed = this.#partialBytes + to - from;
+    if (needed > this.#partial.length) this.#partial = Buffer.concat([this.#partial], 2 * needed);
+    this.#partialBytes += buffer.copy(this.#partial, this.#partialBytes, from, to);
+  }
+
+  /** Hands on each whole packet before `limit`, and returns where the last of them ends. */
+  #takePackets(bytes, limit) {
     let at = 0;
-    while (at < bytes.length) {
+    while (at < limit) {
       let start = at + 1;
       let length = 0;
       let more = true;
-      for (let shift = 0; more && start < bytes.length; shift += 7) {
+      for (let shift = 0; more && start < limit; shift += 7) {
         more = bytes[start] >= 0x80;
         length |= (bytes[start++] & 0x7f) << shift;
       }
       const end = start + length;
-      if (more || end > bytes.length) break;
+      if (more || end > limit) break;
 
       const type = bytes[at] >> 4;
       if (type === PUBLISH || type === PUBACK) this.onMessage(bytes[at], bytes, start, end);
       else this.#onReply(Buffer.from(bytes.subarray(start, end)));
       at = end;
     }
-    this.#partial = at < bytes.length ? Buffer.from(bytes.subarray(at)) : undefined;
-    this.afterRead();
+    return at;
   }
 }

@@ -89,8 +89,8 @@ export async function drain(scope, port, { messages, ...options }) {
   const stopwatch = new Stopwatch();
   const collector = await new Collector(scope, options).resume(port);
   const account = await collector.expect(messages);
-  const { generatorShare } = stopwatch;
+  const cost = stopwatch.generatorCost(messages);
   const value = stopwatch.perSecond(collector.received, collector.lastAt);
   await collector.client.disconnect();
-  return { ...account, value, generatorShare };
+  return { ...account, value, ...cost };
 }

@@ -15,14 +15,9 @@ const TIME_AT = after('"ts":1767');
 const TEMPERATURE_AT = after('"temp":');
 const HUMIDITY_AT = after('"rh":');
 const VOLTS_AT = after('"volts":3.');
-const SAMPLES_KEY = ',"samples":[';
-const SAMPLES_AT = READING_BYTES - 1 + SAMPLES_KEY.length;
 
 const SEED = 7414;
 const ZERO = 0x30;
-const SAMPLE_BYTES = '2048,'.length;
-/** Far more than any compressor's window, so that two payloads seldom share anything. */
-const WAVEFORM_SAMPLES = 1_000_000;
 
 function writeDigits(bytes, at, width, value) {
   let rest = value | 0;
@@ -41,33 +36,24 @@ function readDigits(bytes, at, width) {
 export const sensorOf = (bytes, at) => readDigits(bytes, at + SENSOR_AT, 4);
 export const sequenceOf = (bytes, at) => readDigits(bytes, at + SEQUENCE_AT, 7);
 
-/** The text of a noisy vibration, of which each large payload carries a different stretch. */
-export function recordWaveform() {
-  const random = seededRandom(SEED);
-  const bytes = Buffer.alloc(WAVEFORM_SAMPLES * SAMPLE_BYTES, ',');
-  for (let index = 0; index < WAVEFORM_SAMPLES; index += 1) {
-    const sample = 2048 + 800 * Math.sin(index / 9) + 200 * random();
-    writeDigits(bytes, index * SAMPLE_BYTES, 4, sample);
-  }
-  return bytes;
-}
-
 /**
  * One sensor's readings, the same in every run: a second apart with jitter, each value drifting
- * slowly under noise. A payload of more than 100 bytes adds an array of samples from `waveform`.
+ * slowly under noise. A payload of more than 100 bytes adds a stretch of `recording`.
  */
 export class Readings {
   /** How many have been made. */
   count = 0;
+  /** Where a payload's stretch lies, and how long it is. */
+  stretchAt = READING_BYTES;
+  stretchBytes = 0;
 
   #random;
-  #waveform;
-  #sampleBytes;
+  #recording;
   #time;
   #temperature;
   #humidity;
 
-  constructor(sensor, { payloadBytes = READING_BYTES, waveform } = {}) {
+  constructor(sensor, { payloadBytes = READING_BYTES, recording } = {}) {
     const random = seededRandom(SEED + sensor);
     this.#random = random;
     this.#time = 225_600_000 + 1000 * random();
@@ -78,14 +64,15 @@ export class Readings {
     this.template = Buffer.alloc(payloadBytes, ' ');
     this.template.write(TEMPLATE.replace('s0000', this.name));
     if (payloadBytes === READING_BYTES) return;
-    this.#waveform = waveform;
-    const samples = Math.floor((payloadBytes - SAMPLES_AT - 1) / SAMPLE_BYTES);
-    this.#sampleBytes = samples * SAMPLE_BYTES - 1;
-    this.template.write(SAMPLES_KEY, READING_BYTES - 1);
-    this.template.write(']}', payloadBytes - 2);
+    const { opening, closing } = recording;
+    this.#recording = recording;
+    this.stretchAt = READING_BYTES - 1 + opening.length;
+    this.stretchBytes = recording.longestWithin(payloadBytes - this.stretchAt - closing.length);
+    this.template.write(opening, READING_BYTES - 1);
+    this.template.write(closing, payloadBytes - closing.length);
   }
 
-  /** Turns the copy of `template` that lies at `at` into the next reading. */
+  /** Writes the next reading's numbers over the copy of `template` that lies at `at`. */
   stamp(bytes, at) {
     const random = this.#random;
     this.#time = (this.#time + 995 + 10 * random()) % 1e9;
@@ -101,16 +88,16 @@ export class Readings {
     writeDigits(bytes, at + HUMIDITY_AT, 2, humidity / 10);
     writeDigits(bytes, at + HUMIDITY_AT + 3, 1, humidity);
     writeDigits(bytes, at + VOLTS_AT, 2, 59 + 2 * random());
-    if (this.#waveform === undefined) return;
+  }
 
-    const choices = (this.#waveform.length - this.#sampleBytes) / SAMPLE_BYTES;
-    const from = SAMPLE_BYTES * Math.floor(choices * random());
-    this.#waveform.copy(bytes, at + SAMPLES_AT, from, from + this.#sampleBytes);
+  nextStretch() {
+    return this.#recording.take(this.stretchBytes);
   }
 
   next() {
     const body = Buffer.from(this.template);
     this.stamp(body, 0);
+    if (this.stretchBytes > 0) body.set(this.nextStretch(), this.stretchAt);
     return body;
   }
 }

@@ -8,14 +8,28 @@ export class Stopwatch {
   startedAt = performance.now();
   #cpu = process.cpuUsage();
 
+  get elapsedMs() {
+    return performance.now() - this.startedAt;
+  }
+
   /** The part of one core that the generator has used. Near 1, it is what is being measured. */
   get generatorShare() {
-    const { user, system } = process.cpuUsage(this.#cpu);
-    return (user + system) / 1000 / (performance.now() - this.startedAt);
+    return this.#usedMicroseconds() / 1000 / this.elapsedMs;
+  }
+
+  /** That share, and the generator's processor time for each of `messages`. */
+  generatorCost(messages) {
+    const generatorMicroseconds = this.#usedMicroseconds() / messages;
+    return { generatorShare: this.generatorShare, generatorMicroseconds };
   }
 
   perSecond(count, endedAt) {
     return count === 0 ? 0 : (1000 * count) / (endedAt - this.startedAt);
+  }
+
+  #usedMicroseconds() {
+    const { user, system } = process.cpuUsage(this.#cpu);
+    return user + system;
   }
 }
 
