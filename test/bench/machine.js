@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import {
   closeSync,
   fdatasyncSync,
@@ -26,6 +26,20 @@ export function peakMiB(server) {
 /** Whole pages bound for the disk. `wchar` would count sockets too, and miss rewritten pages. */
 export function bytesWritten(server) {
   return procField(server, 'io', 'write_bytes');
+}
+
+/** How long a server's first thread has been running or waiting for a core, rather than idle. */
+export function busyMs(server) {
+  const text = readFileSync(`/proc/${server.child.pid}/schedstat`, 'utf8');
+  const [runningNs, waitingNs] = text.split(' ').map(Number);
+  return (runningNs + waitingNs) / 1e6;
+}
+
+/** Undefined if a loop device can be had. */
+export function whyNoLoopDevice() {
+  if (process.getuid() !== 0) return 'a loop device needs root';
+  const { status } = spawnSync('losetup', ['--find']);
+  return status === 0 ? undefined : '`losetup --find` finds no loop device';
 }
 
 /** A file just written is cached in large pieces, which are mapped whole and count as resident. */

@@ -17,29 +17,37 @@ export async function main(argv) {
     console.error(`There is no ${BINARY}. Run: npm run build:binary`);
     return 1;
   }
-  dropFromPageCache(BINARY);
+  const brokers = options.brokers.filter(({ whyMissing }) => whyMissing === undefined);
+  const leftOut = options.brokers
+    .filter((broker) => !brokers.includes(broker))
+    .map(({ name, whyMissing }) => ({ name, reason: whyMissing }));
+  for (const { binary } of brokers) if (binary !== undefined) dropFromPageCache(binary);
   const machine = describeMachine();
-  const brokers = options.brokers.filter(({ installed }) => installed);
-  const missing = options.brokers.filter(({ installed }) => !installed).map(({ name }) => name);
 
   const everything = scopeClosedOnSignals();
   const figures = [];
   const failures = [];
   for (const measure of options.measures) {
+    const reason = measure.whyNot?.();
+    if (reason !== undefined) {
+      leftOut.push({ name: `The measure ${measure.name}`, reason });
+      continue;
+    }
     const runs = await runMeasure(measure, { ...options, brokers }, everything);
     figures.push(...summarise(measure, runs, machine));
     failures.push(...runs.filter(({ error }) => error !== undefined));
   }
   if (everything.closed) return 1;
 
+  const measured = brokers.filter(({ id }) => figures.some(({ results }) => id in results));
   const report = {
     date: new Date().toISOString().slice(0, 10),
     scale: options.scale,
     machine,
-    brokers: brokers.map(({ id, name, version, settings, durability }) => {
+    brokers: measured.map(({ id, name, version, settings, durability }) => {
       return { id, name, version: version(), settings, durability };
     }),
-    missing,
+    leftOut,
     figures,
     failures,
   };
@@ -61,14 +69,21 @@ function scopeClosedOnSignals() {
   return scope;
 }
 
+/** How many times a measure is run on a broker. */
+function roundsFor({ id }, measure, { runs, withExtraBrokers }) {
+  if (measure.brokers?.includes(id) ?? true) return runs ?? measure.runs ?? USUAL_RUNS;
+  return withExtraBrokers && measure.extraBrokers?.includes(id) ? (runs ?? 1) : 0;
+}
+
 /** The brokers take turns, so that a slow spell of the machine is not charged to one of them. */
 async function runMeasure(measure, options, parent) {
-  const brokers = options.brokers.filter(({ id }) => measure.brokers?.includes(id) ?? true);
-  const rounds = options.runs ?? measure.runs ?? USUAL_RUNS;
+  const plan = options.brokers.map((broker) => [broker, roundsFor(broker, measure, options)]);
+  const mostRounds = Math.max(...plan.map(([, rounds]) => rounds));
   const scaled = (amount) => Math.ceil(amount * options.scale);
   const runs = [];
-  for (let round = 1; round <= rounds; round += 1) {
-    for (const broker of brokers) {
+  for (let round = 1; round <= mostRounds; round += 1) {
+    for (const [broker, rounds] of plan) {
+      if (round > rounds) continue;
       if (parent.closed) return runs;
       const start = performance.now();
       const run = { measure: measure.name, broker: broker.id };

@@ -4,13 +4,15 @@ import { HEADLINE_MEASURES, MEASURES } from './measures/index.js';
 
 const USAGE_EXIT_CODE = 2;
 
-const namesOf = (measure) => [measure.name, ...Object.keys(measure.figures)];
+function namesOf({ group, name, figures }) {
+  return [...new Set([group ?? name, name, ...Object.keys(figures)])];
+}
 
 /** Parses a list of names into those of `choices` that answer to any of them. */
 function someOf(choices, namesOfChoice) {
   return (text) => {
     const names = text.split(',');
-    const known = choices.flatMap(namesOfChoice);
+    const known = [...new Set(choices.flatMap(namesOfChoice))];
     const unknown = names.find((name) => !known.includes(name));
     if (unknown !== undefined) {
       throw new InvalidArgumentError(`"${unknown}" is not one of ${known.join(', ')}.`);
@@ -30,12 +32,13 @@ export function parseOptions(argv) {
   const runs = numberThat((n) => Number.isInteger(n) && n >= 1 && n <= 100, 'from 1 to 100');
   const scale = numberThat((n) => n > 0 && n <= 10, 'more than 0 and at most 10');
   const brokers = someOf(BROKERS, ({ id }) => [id]);
-  const listing = MEASURES.map(
-    ({ name, figures }) => `  ${name}: ${Object.keys(figures).join(', ')}`,
-  );
+  const listing = MEASURES.map((measure) => {
+    const [first, ...others] = namesOf(measure);
+    return others.length === 0 ? `  ${first}` : `  ${first}: ${others.join(', ')}`;
+  });
 
   const { all, only, ...options } = new Command('npm run bench --')
-    .option('--all', 'every measure, not only the backlog')
+    .option('--all', 'every measure, and every peer that each applies to')
     .option('--only <a,b>', 'the measures with these names or figures', someOf(MEASURES, namesOf))
     .option('--brokers <a,b>', BROKERS.map(({ id }) => id).join(', '), brokers)
     .option('--runs <n>', 'runs of each measure (default: 3, and fewer of the long ones)', runs)
@@ -46,5 +49,10 @@ export function parseOptions(argv) {
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : USAGE_EXIT_CODE))
     .parse(argv)
     .opts();
-  return { brokers: BROKERS, ...options, measures: only ?? (all ? MEASURES : HEADLINE_MEASURES) };
+  return {
+    brokers: BROKERS,
+    ...options,
+    measures: only ?? (all ? MEASURES : HEADLINE_MEASURES),
+    withExtraBrokers: all === true || options.brokers !== undefined,
+  };
 }

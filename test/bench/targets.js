@@ -1,6 +1,7 @@
 /**
  * A target is `{ text, isMet(value, { medians, machine }) }`, where `medians` has the same figure
- * for each broker. `isMet` is undefined when the peer to compare with was not measured.
+ * for each broker. `isMet` is undefined when the peer to compare with was not measured. A target
+ * against a peer also has that peer's id as `peer`.
  */
 
 export function atMost(limit) {
@@ -11,12 +12,12 @@ export function atLeast(limit) {
   return { text: `at least ${limit.toLocaleString('en')}`, isMet: (value) => value >= limit };
 }
 
-export function timesPeer(factor, name) {
+export function timesPeer(factor, name, peer = name.toLowerCase()) {
   return {
     text: `${factor} × ${name}`,
+    peer,
     isMet(value, { medians }) {
-      const peer = medians[name.toLowerCase()];
-      return peer === undefined ? undefined : value >= factor * peer;
+      return medians[peer] === undefined ? undefined : value >= factor * medians[peer];
     },
   };
 }

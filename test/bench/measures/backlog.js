@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { RELEASE_NAME } from '../brokers.js';
 import { drain, subscribeAndLeave } from '../load/collector.js';
 import { flood } from '../load/sensors.js';
 import { bytesWritten, peakMiB } from '../machine.js';
@@ -9,6 +10,8 @@ const MESSAGES = 1_000_000;
 /** For work that a broker has put off, such as compaction, to be counted. */
 const SETTLE_MS = 500;
 
+const noSlowerThanRelease = timesPeer(1, RELEASE_NAME, 'release');
+
 /** The life of one backlog: it is filled, the broker restarts, and the subscriber comes back. */
 export const backlog = {
   name: 'backlog',
@@ -16,13 +19,13 @@ export const backlog = {
     ingest: {
       title: 'Durable ingest',
       unit: 'msg/s',
-      targets: [timesPeer(1.4, 'Mosquitto'), timesPeer(10, 'RabbitMQ')],
+      targets: [noSlowerThanRelease, timesPeer(1.4, 'Mosquitto'), timesPeer(10, 'RabbitMQ')],
       chart: 'higher',
     },
     drain: {
       title: 'Draining a backlog',
       unit: 'msg/s',
-      targets: [timesPeer(1.2, 'Mosquitto')],
+      targets: [noSlowerThanRelease, timesPeer(1.2, 'Mosquitto')],
       chart: 'higher',
     },
     memory: {
@@ -50,7 +53,7 @@ export const backlog = {
     const idleMiB = peakMiB(server);
 
     const writtenBefore = bytesWritten(server);
-    const ingest = await flood(scope, port, { messages });
+    const ingest = await flood(scope, port, { messages, busyMs: broker.busyMsOf?.(server) });
     await sleep(SETTLE_MS);
     const written = bytesWritten(server) - writtenBefore;
     const fillingMiB = peakMiB(server);

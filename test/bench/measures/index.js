@@ -6,26 +6,32 @@ import { hub } from './hub.js';
 import { idleConnections } from './idle-connections.js';
 import { latency } from './latency.js';
 import { live } from './live.js';
+import { loneBytes, loneRate } from './lone-publisher.js';
+import { payloads } from './payloads.js';
 import { selectors } from './selectors.js';
 import { slowSync } from './slow-sync.js';
 import { tenMillion } from './ten-million.js';
 import { trickle } from './trickle.js';
-import { variations } from './variations.js';
 
 /**
  * To add a measure, write a file like these and list it here. A measure has:
  *
- * - `name`, for `--only`; `brokers`, the ids of those it applies to, if not all; and `runs`, if
- *   it is too long to repeat.
+ * - `name` and perhaps a `group`, for `--only`; `brokers`, the ids of those it applies to, if not
+ *   all; and `runs`, if it is too long to repeat.
+ * - `extraBrokers`, if there are peers that no target needs. `--all` runs each of them once.
+ * - `whyNot()`, if some machines cannot run it. It returns the reason, or undefined.
  * - `figures`, the rows that it gives the table, by key: `{ title, unit, targets, chart }`. `chart`
  *   is 'higher' or 'lower', whichever is better, for a figure that is to be drawn.
  * - `run({ scope, broker, scaled })`, which measures one broker once. `scaled(n)` applies `--scale`
  *   to a count or a duration. It resolves to a sample for each key: `{ value }` and, where they
- *   apply, `messages`, `lost`, `unexpected` and `generatorShare`.
+ *   apply, `messages`, `lost`, `unexpected`, `generatorShare`, `generatorMicroseconds` and
+ *   `busyShare`.
  */
 export const MEASURES = [
   backlog,
-  variations,
+  ...payloads,
+  loneRate,
+  loneBytes,
   slowSync,
   tenMillion,
   catchUp,
@@ -39,4 +45,4 @@ export const MEASURES = [
   openConsole,
 ];
 
-export const HEADLINE_MEASURES = [backlog];
+export const HEADLINE_MEASURES = [backlog, ...payloads, loneRate, loneBytes, latency];

@@ -5,7 +5,7 @@ const MARGIN = 20;
 const PANEL_WIDTH = 430;
 const HEADING_HEIGHT = 46;
 const ROW_HEIGHT = 24;
-const NAME_WIDTH = 80;
+const NAME_WIDTH = 110;
 const LONGEST_BAR = 170;
 
 /** It brings its own background, since an image cannot know the colour of the page around it. */

@@ -14,10 +14,13 @@ function resultCell({ median, min, max, lost, unexpected, samples }) {
   return text;
 }
 
-function loadCell({ messages, generatorShare, samples }) {
-  const load =
-    messages === undefined ? `${samples.length}` : `${samples.length} × ${whole(messages)}`;
-  return generatorShare === undefined ? load : `${load}, ${whole(100 * generatorShare)}%`;
+function loadCell({ messages, generatorShare, generatorMicroseconds, busyShare, samples }) {
+  let text = `${samples.length}`;
+  if (messages !== undefined) text += ` × ${whole(messages)}`;
+  if (generatorShare !== undefined) text += `, ${whole(100 * generatorShare)}%`;
+  if (generatorMicroseconds !== undefined) text += `, ${rounded(generatorMicroseconds)} µs`;
+  if (busyShare !== undefined) text += `, busy ${whole(100 * busyShare)}%`;
+  return text;
 }
 
 function targetCell(targets) {
@@ -25,7 +28,10 @@ function targetCell(targets) {
     if (met === undefined) return 'not compared';
     return met ? 'met' : '**missed**';
   };
-  return targets.map(({ text, met }) => `${text}: ${verdict(met)}`).join('; ');
+  const reached = (ratio) => (ratio === undefined ? '' : ` (${rounded(ratio)} ×)`);
+  return targets
+    .map(({ text, met, ratio }) => `${text}: ${verdict(met)}${reached(ratio)}`)
+    .join('; ');
 }
 
 function machineText({ date, machine }) {
@@ -37,12 +43,12 @@ function machineText({ date, machine }) {
   );
 }
 
-function caveats({ scale, missing, failures }) {
+function caveats({ scale, leftOut, failures }) {
   return [
     ...(scale === 1
       ? []
       : [`**Counts and durations were scaled by ${scale}.** The targets were not.`]),
-    ...missing.map((name) => `${name} is not installed, and was left out.`),
+    ...leftOut.map(({ name, reason }) => `${name} was left out: ${reason}.`),
     ...failures.map(({ measure, broker, error }) => {
       return `**A run of ${measure} failed for ${broker}:** ${error.split('\n')[0]}`;
     }),
@@ -69,7 +75,8 @@ export function toMarkdown(report) {
     'Medians, with the lowest and highest run:',
     table(['Measure', 'Unit', ...names, 'Target'], results),
     table(['Broker', 'Version', 'Durability', 'Settings'], setups),
-    'Runs × messages in each, and the share of one core that the generator used. Slower peers ' +
+    'Runs × messages in each; the share of one core that the generator used, and its processor ' +
+      'time for each message; and how much of the time Mosquitto had work to do. Slower peers ' +
       'get smaller backlogs, which flatters their memory and start-up:',
     table(['Measure', ...names], loads),
   ];

@@ -14,6 +14,8 @@ function combine(samples) {
     max: Math.max(...column('value')),
     messages: typical('messages'),
     generatorShare: typical('generatorShare'),
+    generatorMicroseconds: typical('generatorMicroseconds'),
+    busyShare: typical('busyShare'),
     lost: total('lost'),
     unexpected: total('unexpected'),
     samples,
@@ -30,6 +32,11 @@ function judge(target, results, machine) {
   return holdfast.lost === 0 && target.isMet(holdfast.median, { medians, machine });
 }
 
+function ratioTo(peer, results) {
+  const [ours, theirs] = [results.holdfast, results[peer]];
+  return ours && theirs ? ours.median / theirs.median : undefined;
+}
+
 /** A row for each of a measure's figures, with its `results` by broker. */
 export function summarise(measure, runs, machine) {
   const completed = runs.filter(({ samples }) => samples !== undefined);
@@ -42,6 +49,7 @@ export function summarise(measure, runs, machine) {
     const verdicts = targets.map((target) => ({
       text: target.text,
       met: judge(target, results, machine),
+      ratio: ratioTo(target.peer, results),
     }));
     return { key, ...figure, results, targets: verdicts };
   });
