@@ -1,12 +1,11 @@
 import { existsSync, writeFileSync } from 'node:fs';
-import { constants } from 'node:os';
 import { BINARY } from './brokers.js';
 import { describeMachine, dropFromPageCache } from './machine.js';
 import { parseOptions } from './options.js';
 import { writeDocs } from './report/docs.js';
 import { toMarkdown } from './report/markdown.js';
 import { summarise } from './report/summary.js';
-import { Scope, withScope } from './scope.js';
+import { scopeClosedOnSignals, withScope } from './scope.js';
 
 const USUAL_RUNS = 3;
 
@@ -56,17 +55,6 @@ export async function main(argv) {
   if (options.writeDocs) await writeDocs(report);
   const holdfastLost = figures.some(({ results }) => results.holdfast?.lost > 0);
   return failures.length > 0 || holdfastLost ? 1 : 0;
-}
-
-function scopeClosedOnSignals() {
-  const scope = new Scope();
-  for (const signal of ['SIGINT', 'SIGTERM']) {
-    process.once(signal, async () => {
-      await scope.close();
-      process.exit(128 + constants.signals[signal]);
-    });
-  }
-  return scope;
 }
 
 /** How many times a measure is run on a broker. */

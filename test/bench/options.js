@@ -28,9 +28,10 @@ function numberThat(isValid, rule) {
   };
 }
 
+export const parseScale = numberThat((n) => n > 0 && n <= 10, 'more than 0 and at most 10');
+
 export function parseOptions(argv) {
   const runs = numberThat((n) => Number.isInteger(n) && n >= 1 && n <= 100, 'from 1 to 100');
-  const scale = numberThat((n) => n > 0 && n <= 10, 'more than 0 and at most 10');
   const brokers = someOf(BROKERS, ({ id }) => [id]);
   const listing = MEASURES.map((measure) => {
     const [first, ...others] = namesOf(measure);
@@ -42,7 +43,7 @@ export function parseOptions(argv) {
     .option('--only <a,b>', 'the measures with these names or figures', someOf(MEASURES, namesOf))
     .option('--brokers <a,b>', BROKERS.map(({ id }) => id).join(', '), brokers)
     .option('--runs <n>', 'runs of each measure (default: 3, and fewer of the long ones)', runs)
-    .option('--scale <factor>', 'multiplies counts and durations', scale, 1)
+    .option('--scale <factor>', 'multiplies counts and durations', parseScale, 1)
     .option('--json <file>', 'also writes the report there, with every sample')
     .option('--write-docs', 'rewrites the results in docs/performance.md, and its chart')
     .addHelpText('after', `\nMeasures and their figures:\n${listing.join('\n')}`)

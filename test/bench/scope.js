@@ -1,3 +1,5 @@
+import { constants } from 'node:os';
+
 /** Stands where the launchers in test/support expect a test: it is told what to clean up. */
 export class Scope {
   closed = false;
@@ -28,4 +30,16 @@ export async function withScope(work, parent) {
   } finally {
     await scope.close();
   }
+}
+
+/** A scope that an interrupt closes, before it ends the process. */
+export function scopeClosedOnSignals() {
+  const scope = new Scope();
+  for (const signal of ['SIGINT', 'SIGTERM']) {
+    process.once(signal, async () => {
+      await scope.close();
+      process.exit(128 + constants.signals[signal]);
+    });
+  }
+  return scope;
 }

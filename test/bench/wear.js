@@ -1,90 +1,141 @@
-// Bytes written for each message, by the program and to the device. It needs root:
-//   node --import=tsx test/bench/wear.js [SECONDS]
+// The flash-wear table of docs/durability.md: what each message costs a block device. It needs root.
+//   node --import=tsx test/bench/wear.js [--only slow|fast|budget] [--scale FACTOR]
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Command, Option } from 'commander';
 import { Card } from '../support/card.js';
-import { startGateway, startHub } from '../support/holdfast.js';
-import { connectPacket, publishPacket, RawClient } from '../support/mqtt-client.js';
+import { startBroker, startGateway, startHub } from '../support/holdfast.js';
 import { startProxy } from '../support/proxy.js';
 import { buildShim } from '../support/shim.js';
-import { reading } from '../support/telemetry.js';
+import { flood } from './load/sensors.js';
+import { SteadyPublisher } from './load/steady-publisher.js';
+import { whyNoLoopDevice } from './machine.js';
+import { parseScale } from './options.js';
+import { formatted, table } from './report/markdown.js';
+import { rounded, whole } from './report/numbers.js';
+import { scopeClosedOnSignals, withScope } from './scope.js';
 
-const SECONDS = Number(process.argv[2] ?? 20);
-const RATES = [1, 100, 10_000];
-const COMMIT_WINDOWS = ['none', '1s'];
-const UPLINKS = ['up', 'down'];
+const WINDOW = 'commit_window = "1s"';
+const BUDGET = 'write_budget = "2 GB/day"';
 const SECONDS_PER_DAY = 86_400;
-/** Longer than a commit window, and than any write is put off for. */
-const SETTLE_MS = 2500;
+const SPENDING_PATIENCE_MS = 180_000;
 
-/** Gives `task` the `teardown` that test support expects of ava. */
-async function withTeardown(task) {
-  const teardowns = [];
-  try {
-    return await task({ teardown: (step) => teardowns.unshift(step) });
-  } finally {
-    for (const step of teardowns) await step();
+/** The rows of a stage are measured at the same time, each on a device of its own. */
+const STAGES = [
+  {
+    name: 'slow',
+    seconds: 60,
+    rows: [
+      { rate: 1, uplink: 'up' },
+      { rate: 100, uplink: 'up' },
+      { rate: 100, uplink: 'down' },
+      { rate: 100, uplink: 'up', setting: WINDOW },
+    ],
+  },
+  { name: 'fast', seconds: 20, rows: [{ rate: 10_000, uplink: 'up' }] },
+  { name: 'fast', seconds: 20, rows: [{ rate: 10_000, uplink: 'up', setting: WINDOW }] },
+  { name: 'fast', seconds: 20, rows: [{ rate: 10_000, uplink: 'down', setting: WINDOW }] },
+  // A budget takes some seconds to find the window that holds a load to it.
+  {
+    name: 'budget',
+    warmUpSeconds: 25,
+    seconds: 30,
+    rows: [{ rate: 100, uplink: 'up', setting: BUDGET }],
+  },
+];
+
+const HEADS = [
+  'msg/s',
+  'Setting',
+  'Uplink',
+  'Syncs/s',
+  'Bytes to the device',
+  "Broker's estimate",
+  'GB a day',
+];
+
+/** A lone publisher has a commit for each message, so it spends the most and leaves no backlog. */
+async function spendAllowance(scope, gateway) {
+  const deadline = performance.now() + SPENDING_PATIENCE_MS;
+  const load = { sensors: 1, inFlight: 1, messages: Infinity, durationMs: 500 };
+  while ((await gateway.status()).store.writes.budget.allowanceBytes > 0) {
+    if (performance.now() > deadline) throw new Error('The allowance was never spent');
+    await flood(scope, gateway.ports.mqtt, load);
   }
 }
 
-/** At an even pace, without waiting for one acknowledgement before the next message. */
-async function publishSteadily(client, rate, total) {
-  const startedAt = performance.now();
-  for (let sent = 0; sent < total; await sleep(1)) {
-    const due = Math.min(total, 1 + Math.floor(((performance.now() - startedAt) * rate) / 1000));
-    const packets = [];
-    for (; sent < due; sent += 1) {
-      const [sensor, messageId] = [`s${sent % 10}`, (sent % 0xffff) + 1];
-      packets.push(publishPacket(`sensors/${sensor}`, reading(sensor, sent), { messageId }));
-    }
-    if (packets.length > 0) client.send(...packets);
-  }
-  while (client.inbox.length < total && !client.ended) await sleep(10);
-  if (client.ended) throw new Error('The gateway refused a message');
-}
-
-async function measure(t, { rate, commitWindow, uplink }) {
-  const [card, shim] = [await Card.insert(t), buildShim(t)];
+async function measureRow(scope, { rate, uplink, setting }, { warmUpMs, durationMs }) {
+  const [card, shim] = [await Card.insert(scope), buildShim(scope)];
   const port =
-    uplink === 'up' ? (await startHub(t)).ports.channel : (await startProxy(t, undefined)).port;
-  const gateway = await startGateway(t, port, {
+    uplink === 'up'
+      ? (await startHub(scope)).ports.channel
+      : (await startProxy(scope, undefined)).port;
+  const gateway = await startGateway(scope, port, {
     data: join(card.path, 'data'),
     env: shim.env,
-    config: commitWindow === 'none' ? '' : `[store]\ncommit_window = "${commitWindow}"`,
+    config: setting === undefined ? '' : `[store]\n${setting}`,
   });
-  const client = await RawClient.open(gateway.ports.mqtt, 4);
-  client.send(connectPacket(4, 'sensors'));
-  await client.next('connack');
+  if (setting === BUDGET) await spendAllowance(scope, gateway);
 
-  const totals = async () => {
-    if (uplink === 'up') await gateway.drained();
-    await sleep(SETTLE_MS);
+  // The load never stops between the two totals, since a pause would refill the allowance.
+  const publisher = await SteadyPublisher.start(scope, gateway.ports.mqtt, rate);
+  const totalsAfter = async (delayMs) => {
+    await sleep(delayMs);
     await card.sync();
-    return { ...shim.counts(), ...card.activity() };
+    const totals = { ...card.activity(), ...shim.counts(), messages: publisher.sent };
+    return { ...totals, estimate: (await gateway.status()).store.writes?.lastDayBytes };
   };
-  const messages = rate * SECONDS;
-  const before = await totals();
-  await publishSteadily(client, rate, messages);
-  const after = await totals();
-  if (after.storeBytes === before.storeBytes) throw new Error("The shim missed LevelDB's writes");
+  const before = await totalsAfter(warmUpMs);
+  const after = await totalsAfter(durationMs);
+  await publisher.finish();
 
-  const each = (name) => (after[name] - before[name]) / messages;
-  return {
-    'syncs/s': (each('syncs') * rate).toFixed(1),
-    'program B/msg': Math.round(each('storeBytes')),
-    'device B/msg': Math.round(each('bytesWritten')),
-    'device GB/day': ((each('bytesWritten') * rate * SECONDS_PER_DAY) / 1e9).toFixed(1),
-  };
+  const each = (name) => (after[name] - before[name]) / (after.messages - before.messages);
+  return [
+    whole(rate),
+    setting === undefined ? 'none' : `\`${setting}\`${setting === BUDGET ? ', spent' : ''}`,
+    uplink,
+    rounded(each('syncs') * rate),
+    whole(each('bytesWritten')),
+    after.estimate === undefined ? '' : whole(each('estimate')),
+    rounded((each('bytesWritten') * rate * SECONDS_PER_DAY) / 1e9),
+  ];
 }
 
-const rows = [];
-for (const rate of RATES) {
-  for (const commitWindow of COMMIT_WINDOWS) {
-    for (const uplink of UPLINKS) {
-      const setting = { rate, commitWindow, uplink };
-      console.error('Measuring', setting);
-      rows.push({ ...setting, ...(await withTeardown((t) => measure(t, setting))) });
-    }
+async function hasWriteBudgets(scope) {
+  const { store } = await (await startBroker(scope)).status();
+  return store.writes !== undefined;
+}
+
+async function measureStage({ name, rows, seconds, warmUpSeconds = 3 }, scale, parent) {
+  if (name === 'budget' && !(await withScope(hasWriteBudgets, parent))) {
+    console.error('The budget is left out: this build has no write_budget.');
+    return [];
   }
+  console.error('Measuring', rows);
+  const times = { warmUpMs: 1000 * warmUpSeconds * scale, durationMs: 1000 * seconds * scale };
+  return Promise.all(rows.map((row) => withScope((s) => measureRow(s, row, times), parent)));
 }
-console.table(rows);
+
+const names = [...new Set(STAGES.map(({ name }) => name))];
+const { only, scale } = new Command('wear.js')
+  .addOption(new Option('--only <rows>', 'one group of rows').choices(names))
+  .option('--scale <factor>', 'multiplies durations', parseScale, 1)
+  .parse()
+  .opts();
+
+const reason = whyNoLoopDevice();
+if (reason !== undefined) {
+  console.error(`Wear cannot be measured: ${reason}.`);
+  process.exit(1);
+}
+
+const everything = scopeClosedOnSignals();
+const rows = [];
+try {
+  for (const stage of STAGES.filter(({ name }) => only === undefined || name === only)) {
+    rows.push(...(await measureStage(stage, scale, everything)));
+  }
+} finally {
+  await everything.close();
+  console.log(await formatted(table(HEADS, rows)));
+}

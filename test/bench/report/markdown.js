@@ -1,7 +1,7 @@
 import { format } from 'prettier';
 import { rounded, whole } from './numbers.js';
 
-function table(heads, rows) {
+export function table(heads, rows) {
   const lines = [heads, heads.map(() => '---'), ...rows];
   return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
@@ -56,6 +56,10 @@ function caveats({ scale, leftOut, failures }) {
 }
 
 /** Formatted as the docs are, which also lines its tables up for a terminal. */
+export function formatted(markdown) {
+  return format(markdown, { parser: 'markdown', printWidth: 100, proseWrap: 'always' });
+}
+
 export function toMarkdown(report) {
   const { brokers, figures } = report;
   const names = brokers.map(({ name }) => name);
@@ -80,5 +84,5 @@ export function toMarkdown(report) {
       'get smaller backlogs, which flatters their memory and start-up:',
     table(['Measure', ...names], loads),
   ];
-  return format(blocks.join('\n\n'), { parser: 'markdown', printWidth: 100, proseWrap: 'always' });
+  return formatted(blocks.join('\n\n'));
 }
