@@ -10,13 +10,16 @@ import {
 
 /**
  * Reads MQTT's data types (section 1.5) from a range of bytes, and never past its end.
- * Each method takes the name of the field, for the error. All that it returns is a copy.
+ * Each method takes the name of the field, for the error. Nothing that it returns is a view of
+ * shared bytes.
  */
 export class FieldReader {
   constructor(
     private readonly bytes: Buffer,
     private offset: number,
     private readonly end: number,
+    /** Whether `bytes` may hold more than this packet. */
+    private readonly isShared = true,
   ) {}
 
   get remaining(): number {
@@ -70,11 +73,13 @@ export class FieldReader {
     return copy;
   }
 
-  /** All that is left. Allocated from Node's pool, since most payloads are soon stored and gone. */
+  /** All that is left. A copy comes from Node's pool, since most payloads are soon stored and gone. */
   payload(): Buffer {
-    const copy = Buffer.allocUnsafe(this.remaining);
-    this.bytes.copy(copy, 0, this.offset, this.end);
-    this.offset = this.end;
+    const { bytes, offset, end, remaining } = this;
+    this.offset = end;
+    if (!this.isShared && 2 * remaining >= bytes.length) return bytes.subarray(offset, end);
+    const copy = Buffer.allocUnsafe(remaining);
+    bytes.copy(copy, 0, offset, end);
     return copy;
   }
 

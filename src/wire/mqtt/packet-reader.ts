@@ -1,3 +1,4 @@
+import { ChunkQueue } from '../chunk-queue.ts';
 import { FieldReader } from './field-reader.ts';
 import { checkFlags, packetTypeOf } from './fixed-header.ts';
 import { malformed, MqttError, protocolError } from './mqtt-error.ts';
@@ -12,8 +13,6 @@ import {
   MORE_FOLLOWS,
   variableIntegerSize,
 } from './variable-integer.ts';
-
-const EMPTY = Buffer.alloc(0);
 
 /** Room for five fields at their longest. CONNECT comes from strangers, and its will is kept. */
 const MAX_CONNECT_BYTES = 384 * 1024;
@@ -47,10 +46,7 @@ export class PacketReader {
   private knownVersion: ProtocolVersion | undefined;
   private failure: MqttError | undefined;
 
-  /** Unread bytes lie from `start` to `end`. Only a buffer of our own has room after `end`. */
-  private bytes: Buffer = EMPTY;
-  private start = 0;
-  private end = 0;
+  private readonly unread = new ChunkQueue();
   /** What is still to come of a truncated packet. */
   private unwanted = 0;
 
@@ -67,7 +63,7 @@ export class PacketReader {
 
   /** How many bytes have been pushed and not yet read. */
   get length(): number {
-    return this.end - this.start;
+    return this.unread.length;
   }
 
   /** Adds bytes. The caller must not change `input` afterwards. */
@@ -75,16 +71,7 @@ export class PacketReader {
     if (this.failure !== undefined) return;
     const chunk = this.unwanted === 0 ? input : input.subarray(this.unwanted);
     this.unwanted -= input.length - chunk.length;
-    if (this.length === 0) {
-      this.hold(chunk, chunk.length);
-      return;
-    }
-    if (this.end + chunk.length > this.bytes.length) {
-      // Doubling keeps a trickle linear. A length that the peer merely claims reserves nothing.
-      this.relocate(this.length + Math.max(this.length, chunk.length));
-    }
-    this.bytes.set(chunk, this.end);
-    this.end += chunk.length;
+    this.unread.push(chunk);
   }
 
   /**
@@ -97,41 +84,47 @@ export class PacketReader {
       return this.readNext();
     } catch (error) {
       if (error instanceof MqttError) this.failure = error;
-      this.hold(EMPTY, 0);
+      this.unread.skip(this.length);
       throw error;
     }
   }
 
   private readNext(): Packet | undefined {
+    const { unread } = this;
     const header = this.peekHeader();
-    if (header === undefined || Math.min(packetBytes(header), this.maxPacketBytes) > this.length) {
-      // A few bytes left over must not keep a whole chunk alive.
-      if (this.start > 0) this.relocate(this.length);
+    const size = header === undefined ? Infinity : packetBytes(header);
+    const keptBytes = Math.min(size, this.maxPacketBytes);
+    if (header === undefined || keptBytes > unread.length) {
+      unread.compact();
       return undefined;
     }
-    const end = this.start + packetBytes(header);
-    const keptEnd = Math.min(end, this.start + this.maxPacketBytes);
-    const { bytes } = this;
-    const start = end - header.remainingLength;
-    this.unwanted = Math.max(0, end - this.end);
-    if (end >= this.end) this.hold(EMPTY, 0);
-    else this.start = end;
+
+    // Most packets are read where they lie. One that spans chunks gets a buffer to itself.
+    const isShared = unread.isContiguous(keptBytes);
+    const start = isShared ? unread.start : 0;
+    const bytes = isShared ? unread.first : unread.take(keptBytes);
+    const left = isShared ? size : size - keptBytes;
+    this.unwanted = Math.max(0, left - unread.length);
+    unread.skip(left - this.unwanted);
+
+    const bodyStart = start + size - header.remainingLength;
+    const end = start + keptBytes;
     let packet: Packet;
     try {
-      packet = this.readBody(header, new FieldReader(bytes, start, keptEnd));
+      packet = this.readBody(header, new FieldReader(bytes, bodyStart, end, isShared));
     } catch (error) {
       // A server passes on what others wrote, and would send it again on every connection.
       const isRelayed = this.sender === 'server' && header.type === 'publish';
       if (!isRelayed || !(error instanceof MqttError)) throw error;
-      const fields = new FieldReader(bytes, start, keptEnd);
+      const fields = new FieldReader(bytes, bodyStart, end);
       packet = readFaultyPublish(fields, header.flags, error.message);
     }
-    return keptEnd < end && packet.type === 'publish' ? { ...packet, truncated: true } : packet;
+    return keptBytes < size && packet.type === 'publish' ? { ...packet, truncated: true } : packet;
   }
 
   private peekHeader(): FixedHeader | undefined {
-    if (this.length === 0) return undefined;
-    const firstByte = this.bytes.readUInt8(this.start);
+    const firstByte = this.unread.at(0);
+    if (firstByte === undefined) return undefined;
     const type = packetTypeOf(firstByte, this.sender);
     // [MQTT-3.1.0-1]
     if (this.knownVersion === undefined && type !== 'connect') {
@@ -140,8 +133,8 @@ export class PacketReader {
 
     let remainingLength = 0;
     for (let lengthDigits = 1; lengthDigits <= MAX_DIGITS; lengthDigits += 1) {
-      if (lengthDigits === this.length) return undefined;
-      const byte = this.bytes.readUInt8(this.start + lengthDigits);
+      const byte = this.unread.at(lengthDigits);
+      if (byte === undefined) return undefined;
       remainingLength |= (byte & DIGIT_MASK) << (DIGIT_BITS * (lengthDigits - 1));
       if (byte & MORE_FOLLOWS) continue;
       const header = { type, flags: firstByte & 0x0f, lengthDigits, remainingLength };
@@ -183,17 +176,6 @@ export class PacketReader {
     if (fields.remaining > 0)
       throw malformed(`${type.toUpperCase()} has bytes after its last field`);
     return packet;
-  }
-
-  private relocate(capacity: number): void {
-    const own = Buffer.allocUnsafeSlow(capacity);
-    this.hold(own, this.bytes.copy(own, 0, this.start, this.end));
-  }
-
-  private hold(bytes: Buffer, end: number): void {
-    this.bytes = bytes;
-    this.start = 0;
-    this.end = end;
   }
 }
 
