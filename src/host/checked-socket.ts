@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { Clock } from './clock.ts';
 import { describeError } from './errors.ts';
 import { type CheckedConnection, HeartbeatCheck } from './heartbeat-check.ts';
+import { lengthOf, PacedWriter } from './paced-writer.ts';
 
 /** The link is dead after this many heartbeat intervals in silence. */
 export const SILENT_INTERVALS = 2.5;
@@ -24,6 +25,7 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
   protected readonly heartbeat: HeartbeatCheck;
   /** When bytes were last written, on the monotonic clock. */
   protected spokeAt: number;
+  private readonly writer: PacedWriter;
   private unfinishedWrites = 0;
 
   /** `brokenOff` is the ending to report if the peer or the network ends the connection. */
@@ -35,6 +37,7 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
   ) {
     this.heartbeat = new HeartbeatCheck(clock, this);
     this.spokeAt = clock.monotonic();
+    this.writer = new PacedWriter(socket);
     socket.on('data', (chunk: Buffer) => {
       if (this.closed) return;
       this.heartbeat.heard();
@@ -45,13 +48,16 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
     socket.on('close', () => this.drop('the other end closed the connection', brokenOff));
   }
 
-  write(bytes: Buffer): void {
-    if (this.closed || bytes.length === 0) return;
+  /** Returns the size of `pieces`, which the caller must not change afterwards. */
+  write(...pieces: readonly Buffer[]): number {
+    const bytes = lengthOf(pieces);
+    if (this.closed || bytes === 0) return bytes;
     this.spokeAt = this.clock.monotonic();
-    this.events.onTraffic('sent', bytes.length);
-    this.unfinishedWrites += 1;
-    this.socket.write(bytes, () => (this.unfinishedWrites -= 1));
+    this.events.onTraffic('sent', bytes);
+    this.unfinishedWrites += pieces.length;
+    for (const piece of pieces) this.writer.write(piece, () => (this.unfinishedWrites -= 1));
     if (this.unfinishedWrites > MAX_UNFINISHED_WRITES) this.drop('the other end is not reading');
+    return bytes;
   }
 
   pause(): void {
@@ -67,7 +73,7 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
   /** Lets what has been written reach the peer, if the peer is still there. */
   end(why: string, ending?: Ending): void {
     if (this.closed) return;
-    this.socket.end();
+    this.writer.end();
     this.socket.resume();
     const linger = this.clock.after(LINGER_MS, () => this.socket.destroy());
     this.socket.once('close', () => linger.cancel());
@@ -85,7 +91,7 @@ export abstract class CheckedSocket<Ending = never> implements CheckedConnection
     this.finish(why, ending);
   }
 
-  private finish(why: string, ending: Ending | undefined): void {
+  protected finish(why: string, ending: Ending | undefined): void {
     if (this.closed) return;
     this.closed = true;
     this.heartbeat.stop();

@@ -10,6 +10,12 @@ interface SocketHandler extends Pick<ConnectionEvents, 'onTraffic' | 'onClosed'>
   onData(chunk: Buffer): void;
 }
 
+/** A protocol's writer, which gathers packets or frames into one buffer. */
+interface Gatherer {
+  readonly length: number;
+  take(): Buffer;
+}
+
 interface Heartbeats {
   /** How often we must say something. */
   readonly speakMs: number;
@@ -21,13 +27,24 @@ interface Heartbeats {
 }
 
 /** A connection to a broker of another make, whatever the protocol. */
-export class PeerSocket extends CheckedSocket<Ending> {
+export class PeerSocket<Writer extends Gatherer = Gatherer> extends CheckedSocket<Ending> {
   constructor(
     socket: Duplex,
     private readonly manager: ChannelManager,
+    private readonly gatherer: Writer,
     private readonly handler: SocketHandler,
   ) {
     super(socket, manager.host.clock, handler, 'hung-up');
+  }
+
+  /** The writer to add to. All that is added in one tick goes in one write. */
+  gather(): Writer {
+    if (this.gatherer.length === 0) this.clock.after(0, () => this.flush());
+    return this.gatherer;
+  }
+
+  flush(): void {
+    if (this.gatherer.length > 0) this.write(this.gatherer.take());
   }
 
   /** A beat also goes to a silent peer, since an MQTT broker speaks only when it is pinged. */

@@ -1,3 +1,4 @@
+import { lengthOf } from '../../host/paced-writer.ts';
 import type { Claim, Cursor } from '../../manager/index.ts';
 import type { Message } from '../../message/message.ts';
 import { Condition } from '../../wire/amqp/amqp-error.ts';
@@ -5,7 +6,7 @@ import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';
 import { LinkCredit } from '../../wire/amqp/link-credit.ts';
 import { toSections } from '../../wire/amqp/message-mapping.ts';
 import type { Attach, Flow } from '../../wire/amqp/performatives.ts';
-import { writeSections } from '../../wire/amqp/sections.ts';
+import { writeSectionsInPieces } from '../../wire/amqp/sections.ts';
 import { faultFor } from './conditions.ts';
 import type { EndReason, Feed } from './feed.ts';
 import { MAX_UNSETTLED, MAX_UNSETTLED_PER_LINK } from './limits.ts';
@@ -96,7 +97,8 @@ export class OutboundLink implements Link, Sender, Consumer {
     if (!outbox.takesDelivery) return false;
 
     const payload = this.encode(message);
-    if (payload.length > this.maxMessageBytes) return this.passOverLarge(payload.length);
+    const bytes = lengthOf(payload);
+    if (bytes > this.maxMessageBytes) return this.passOverLarge(bytes);
     this.credit.spend();
     outbox.send(this, payload, this.take());
     return true;
@@ -143,10 +145,11 @@ export class OutboundLink implements Link, Sender, Consumer {
     return undefined;
   }
 
-  private encode(message: Message): Buffer {
+  private encode(message: Message): Buffer[] {
     const { name: managerName, timeline } = this.session.connection.context.manager;
     const deliveryCount = this.feed.handle.queue.backoutCount(this.cursor.position);
-    return writeSections(toSections(message, { now: timeline.now(), managerName, deliveryCount }));
+    const departure = { now: timeline.now(), managerName, deliveryCount };
+    return writeSectionsInPieces(toSections(message, departure));
   }
 
   /** A subscriber's copy is dropped and counted. A queue's message stays for other consumers. */

@@ -1,4 +1,5 @@
 import type { Claim } from '../../manager/index.ts';
+import { lengthOf } from '../../host/paced-writer.ts';
 import { isOutcome, type Outcome } from '../../wire/amqp/delivery-state.ts';
 import { OutgoingTransfers } from '../../wire/amqp/outgoing-transfers.ts';
 import type { Disposition } from '../../wire/amqp/performatives.ts';
@@ -59,11 +60,12 @@ export class Outbox {
   }
 
   /** A browser has no claim. */
-  send(sender: Sender, payload: Buffer, claim: Claim | undefined): void {
+  send(sender: Sender, payload: readonly Buffer[], claim: Claim | undefined): void {
     const id = this.transfers.begin(sender.handle, payload, sender.presettles);
     if (claim !== undefined) this.unsettled.add({ id, sender, claim });
-    this.unfinished = { id, sender, bytes: payload.length };
-    this.connection.usage.partlySentBytes += payload.length;
+    const bytes = lengthOf(payload);
+    this.unfinished = { id, sender, bytes };
+    this.connection.usage.partlySentBytes += bytes;
     this.resume();
   }
 

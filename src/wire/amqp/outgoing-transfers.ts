@@ -4,7 +4,7 @@ import { serialAfter, type SessionWindow } from './session-window.ts';
 /** Numbers a session's outgoing deliveries, and writes each as frames, one delivery at a time. */
 export class OutgoingTransfers {
   private nextId = 0;
-  private unfinished: { readonly transfer: Transfer; rest: Buffer } | undefined;
+  private unfinished: { readonly transfer: Transfer; readonly rest: Buffer[] } | undefined;
 
   /** `write` writes one frame, and returns what is left of the payload for the next, if any is. */
   constructor(
@@ -18,8 +18,8 @@ export class OutgoingTransfers {
     return this.unfinished !== undefined;
   }
 
-  /** Returns the delivery's id. */
-  begin(handle: number, payload: Buffer, settled: boolean): number {
+  /** Each piece of the payload starts a new frame. Returns the delivery's id. */
+  begin(handle: number, payload: readonly Buffer[], settled: boolean): number {
     const deliveryId = this.nextId;
     this.nextId = serialAfter(deliveryId);
     const deliveryTag = this.tagFor(deliveryId);
@@ -31,17 +31,20 @@ export class OutgoingTransfers {
       messageFormat: 0,
       settled,
     };
-    this.unfinished = { transfer, rest: payload };
+    this.unfinished = { transfer, rest: [...payload] };
     return deliveryId;
   }
 
   /** The caller checks that the session's window has room. */
   writeFrame(): void {
-    if (this.unfinished === undefined) return;
-    const rest = this.write(this.unfinished.transfer, this.unfinished.rest);
+    const piece = this.unfinished?.rest[0];
+    if (this.unfinished === undefined || piece === undefined) return;
+    const { transfer, rest } = this.unfinished;
+    const left = this.write(rest.length > 1 ? { ...transfer, more: true } : transfer, piece);
     this.window.transferSent();
-    if (rest === undefined) this.unfinished = undefined;
-    else this.unfinished.rest = rest;
+    if (left !== undefined) rest[0] = left;
+    else if (rest.length > 1) rest.shift();
+    else this.unfinished = undefined;
   }
 
   /** For a delivery whose link has ended. */

@@ -6,11 +6,14 @@ import { Decoder } from './decoder.ts';
 import { Encoder } from './encoder.ts';
 import { binary, boolean, map, type TypeOf, ubyte, uint } from './fields.ts';
 import { type Properties, propertiesSection } from './properties-section.ts';
-import { type Entry, isTagged, type Value } from './values.ts';
+import { Code, type Entry, isTagged, type Value } from './values.ts';
 
 export const MAX_MESSAGE_VALUES = 65_536;
 /** For all of a message's sections but its body. */
 export const MAX_ENVELOPE_BYTES = 64 * 1024;
+
+/** A body of this size is not copied for each receiver. */
+const SHARED_BODY_BYTES = 64 * 1024;
 
 const headerSection = composite('header', {
   durable: optional(0, boolean),
@@ -79,17 +82,42 @@ export function readSections(payload: Buffer): Sections {
 }
 
 export function writeSections(sections: Sections): Buffer {
-  const { header, annotations, properties, applicationProperties, body, footer } = sections;
   const encoder = new Encoder();
+  writeBeforeBody(encoder, sections);
+  writeBody(encoder, sections.body);
+  writeAfterBody(encoder, sections);
+  return encoder.take();
+}
+
+/** The same bytes as {@link writeSections}, in pieces. A large body is one of them, uncopied. */
+export function writeSectionsInPieces(sections: Sections): Buffer[] {
+  const { form, bytes } = sections.body;
+  if (bytes.length < SHARED_BODY_BYTES) return [writeSections(sections)];
+  const encoder = new Encoder();
+  writeBeforeBody(encoder, sections);
+  if (form !== 'encoded') {
+    encoder.unsigned(Code.described, 1);
+    encoder.write(described(form === 'data' ? 'data' : 'amqp-value', null).descriptor);
+    encoder.unsigned(form === 'string' ? Code.string : Code.binary, 1);
+    encoder.unsigned(bytes.length, 4);
+  }
+  const before = encoder.take();
+  writeAfterBody(encoder, sections);
+  return [before, bytes, encoder.take()].filter(({ length }) => length > 0);
+}
+
+function writeBeforeBody(encoder: Encoder, sections: Sections): void {
+  const { header, annotations, properties, applicationProperties } = sections;
   if (header) encoder.write(headerSection.write(header));
   if (annotations) encoder.write(described('message-annotations', map.write(annotations)));
   if (properties) encoder.write(propertiesSection.write(properties));
   if (applicationProperties) {
     encoder.write(described('application-properties', map.write(applicationProperties)));
   }
-  writeBody(encoder, body);
+}
+
+function writeAfterBody(encoder: Encoder, { footer }: Sections): void {
   if (footer) encoder.write(described('footer', map.write(footer)));
-  return encoder.take();
 }
 
 function readEnvelope(section: Value, sections: Sections): void {

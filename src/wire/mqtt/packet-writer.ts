@@ -13,6 +13,7 @@ import { encodeSessionPacket } from './session-packets.ts';
 import { variableIntegerSize } from './variable-integer.ts';
 
 const ID_BYTES = 2;
+const NO_BYTES = Buffer.alloc(0);
 
 /**
  * Gathers packets into one buffer, for one write to the socket. The caller bounds it by `length`.
@@ -33,7 +34,7 @@ export class PacketWriter {
   write(packet: Packet): void {
     switch (packet.type) {
       case 'publish':
-        this.writePublish(packet);
+        this.writePublish(packet, packet.payload);
         break;
       case 'puback':
       case 'pubrec':
@@ -49,20 +50,26 @@ export class PacketWriter {
     }
   }
 
+  /** Writes all of `packet` but its payload, which the caller must send right after these bytes. */
+  writeWithoutPayload(packet: Publish): void {
+    this.writePublish(packet, NO_BYTES);
+  }
+
   /** Hands over all that was written since the last call, and keeps no memory. */
   take(): Buffer {
     return this.fields.take();
   }
 
-  private writePublish(packet: Publish): void {
+  private writePublish(packet: Publish, payload: Buffer): void {
     const { fields, version } = this;
     const flags =
       (packet.dup ? DUP_FLAG : 0) | (packet.qos << QOS_SHIFT) | (packet.retain ? RETAIN_FLAG : 0);
-    this.begin(firstByteOf('publish') | flags, publishLength(packet, version));
+    const leftOut = packet.payload.length - payload.length;
+    this.begin(firstByteOf('publish') | flags, publishLength(packet, version), leftOut);
     fields.string(packet.topic);
     if (packet.qos > 0) fields.uint16(packet.id);
     if (version === 5) writeProperties(fields, packet.properties, 'publish');
-    fields.raw(packet.payload);
+    fields.raw(payload);
   }
 
   private writeAcknowledgement({ type, id, reasonCode, properties }: Acknowledgement): void {
@@ -79,8 +86,8 @@ export class PacketWriter {
     writeProperties(this.fields, properties, type);
   }
 
-  private begin(firstByte: number, remainingLength: number): void {
-    this.fields.reserve(packetSize(remainingLength));
+  private begin(firstByte: number, remainingLength: number, leftOut = 0): void {
+    this.fields.reserve(packetSize(remainingLength) - leftOut);
     this.fields.byte(firstByte);
     this.fields.variableInteger(remainingLength);
   }

@@ -7,7 +7,12 @@ import { pack, packedSchema, unpack } from '../../../src/message/packing.ts';
 import { described } from '../../../src/wire/amqp/composites.ts';
 import { encode } from '../../../src/wire/amqp/encoder.ts';
 import { toDraft, toSections } from '../../../src/wire/amqp/message-mapping.ts';
-import { readSections, writeSections } from '../../../src/wire/amqp/sections.ts';
+import {
+  BODY_FORMS,
+  readSections,
+  writeSections,
+  writeSectionsInPieces,
+} from '../../../src/wire/amqp/sections.ts';
 import { seed, seeded, seededRandom } from '../../support/seed.js';
 import { anyValue, bytes, mutate, SIMPLE, simpleValue, text, uint } from './amqp-values.js';
 
@@ -129,4 +134,16 @@ test('a damaged message is refused, or can be stored and sent on', (t) => {
     }
   }
   t.deepEqual([...errors], ['AmqpError']);
+});
+
+test('a message in pieces has the same bytes, and a large body is not copied', (t) => {
+  const bytes = Buffer.alloc(100_000, 'a');
+  for (const form of BODY_FORMS) {
+    for (const footer of [undefined, [['sum', 'abc']]]) {
+      const sections = { header: { durable: true }, body: { form, bytes }, footer };
+      const pieces = writeSectionsInPieces(sections);
+      t.true(Buffer.concat(pieces).equals(writeSections(sections)));
+      t.is(pieces[1], bytes);
+    }
+  }
 });

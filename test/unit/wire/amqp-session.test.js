@@ -23,7 +23,7 @@ test('each frame of a delivery uses the session window, and the next delivery ha
     return payload.length > 2 ? payload.subarray(2) : undefined;
   });
   for (const text of ['abc', 'def']) {
-    transfers.begin(0, Buffer.from(text), false);
+    transfers.begin(0, [Buffer.from(text)], false);
     while (transfers.busy && window.maySend) transfers.writeFrame();
   }
   t.deepEqual(frames, ['0 ab', '0 c', '1 de']);

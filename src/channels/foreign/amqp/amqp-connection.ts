@@ -46,7 +46,7 @@ export class AmqpConnection implements Connection {
 
   close(why: string, ending?: Ending): void {
     if (this.opened !== undefined) this.frames.send({ type: 'close' });
-    this.frames.flush();
+    this.frames.socket.flush();
     this.frames.socket.end(why, ending);
   }
 

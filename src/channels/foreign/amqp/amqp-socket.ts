@@ -13,7 +13,7 @@ interface FrameHandler extends Pick<ConnectionEvents, 'onTraffic' | 'onClosed'> 
 
 /** AMQP frames over a socket, from the client's end. It logs in by itself. */
 export class AmqpSocket {
-  readonly socket: PeerSocket;
+  readonly socket: PeerSocket<FrameWriter>;
 
   private readonly reader = new FrameReader(MAX_FRAME_BYTES);
   private readonly writer = new FrameWriter();
@@ -25,8 +25,11 @@ export class AmqpSocket {
     private readonly handler: FrameHandler,
   ) {
     const onData = (chunk: Buffer): void => this.read(chunk);
-    this.socket = new PeerSocket(dialled.socket, dialled.manager, { ...handler, onData });
-    this.gather().header('sasl');
+    this.socket = new PeerSocket(dialled.socket, dialled.manager, this.writer, {
+      ...handler,
+      onData,
+    });
+    this.socket.gather().header('sasl');
   }
 
   limitFrames(peerMaxBytes: number): void {
@@ -35,22 +38,12 @@ export class AmqpSocket {
 
   /** Without a body, it is an empty frame. */
   send(body?: Performative, channel = 0): void {
-    this.gather().frame(channel, body);
+    this.socket.gather().frame(channel, body);
   }
 
   /** Returns what is left of `payload` for the next frame, if any is. */
   transfer(transfer: Transfer, payload: Buffer): Buffer | undefined {
-    return this.gather().transfer(0, transfer, payload);
-  }
-
-  flush(): void {
-    if (this.writer.length > 0) this.socket.write(this.writer.take());
-  }
-
-  /** All that is sent in one tick goes in one write. */
-  private gather(): FrameWriter {
-    if (this.writer.length === 0) this.dialled.manager.host.clock.after(0, () => this.flush());
-    return this.writer;
+    return this.socket.gather().transfer(0, transfer, payload);
   }
 
   private read(chunk: Buffer): void {
@@ -79,7 +72,7 @@ export class AmqpSocket {
     if (body.code !== 'ok') throw new Error(`the upstream refused the login (${body.code})`);
     this.layer = 'amqp';
     this.awaitsHeader = true;
-    this.gather().header('amqp');
+    this.socket.gather().header('amqp');
     this.handler.onLoggedIn();
   }
 }

@@ -92,7 +92,7 @@ export class Outbox {
 
       link.credit.spend();
       link.unsettled += 1;
-      const id = this.transfers.begin(link.handle, payload, false);
+      const id = this.transfers.begin(link.handle, [payload], false);
       this.unsettled.add({ id, link, answer, bytes: payload.length });
       return true;
     }

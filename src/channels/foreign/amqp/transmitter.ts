@@ -81,7 +81,7 @@ export class Transmitter implements Link {
     if (frames.socket.closed) return;
     try {
       this.outbox.advance();
-      frames.flush();
+      frames.socket.flush();
     } catch (error) {
       frames.socket.end(describeError(error));
     }

@@ -57,7 +57,7 @@ export class MqttConnection implements Connection {
 
   close(why: string): void {
     if (this.publisher !== undefined) this.packets.send({ type: 'disconnect', ...SUCCESS });
-    this.packets.flush();
+    this.packets.socket.flush();
     this.packets.socket.end(why);
   }
 

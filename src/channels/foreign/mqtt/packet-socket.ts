@@ -16,32 +16,33 @@ interface PacketHandler extends Pick<ConnectionEvents, 'onTraffic' | 'onClosed'>
 
 /** MQTT packets over a socket, from the client's end. */
 export class PacketSocket {
-  readonly socket: PeerSocket;
+  readonly socket: PeerSocket<PacketWriter>;
 
   private readonly reader: PacketReader;
-  private readonly writer: PacketWriter;
   /** A callback for each unanswered PINGREQ, in order. */
   private readonly pings: (() => void)[] = [];
 
   constructor(
-    private readonly dialled: Dialled,
+    dialled: Dialled,
     readonly version: 4 | 5,
     private readonly handler: PacketHandler,
   ) {
     const { socket, manager } = dialled;
     const maxPacketBytes = manager.settings.maxMessageBytes + PACKET_MARGIN_BYTES;
     this.reader = new PacketReader({ maxPacketBytes, serverVersion: version });
-    this.writer = new PacketWriter(version);
     const onData = (chunk: Buffer): void => this.read(chunk);
-    this.socket = new PeerSocket(socket, manager, { ...handler, onData });
+    this.socket = new PeerSocket(socket, manager, new PacketWriter(version), {
+      ...handler,
+      onData,
+    });
   }
 
-  /** All that is sent in one tick goes in one write. Returns the packet's size. */
+  /** Returns the packet's size. */
   send(packet: Packet): number {
-    const before = this.writer.length;
-    if (before === 0) this.dialled.manager.host.clock.after(0, () => this.flush());
-    this.writer.write(packet);
-    return this.writer.length - before;
+    const writer = this.socket.gather();
+    const before = writer.length;
+    writer.write(packet);
+    return writer.length - before;
   }
 
   /** Calls back once the peer has read all that was sent before. */
@@ -53,10 +54,6 @@ export class PacketSocket {
   beat(): void {
     if (this.pings.length >= MAX_UNANSWERED_PINGS) this.socket.end('pings are not being answered');
     else this.ping(() => undefined);
-  }
-
-  flush(): void {
-    if (this.writer.length > 0) this.socket.write(this.writer.take());
   }
 
   private read(chunk: Buffer): void {

@@ -87,7 +87,7 @@ export class Publisher implements Link {
         for (const index of atQos0) answers.one(index);
       });
     }
-    this.packets.flush();
+    this.packets.socket.flush();
     return total;
   }
 

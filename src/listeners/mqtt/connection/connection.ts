@@ -39,8 +39,7 @@ export class Connection extends ClientConnection implements SessionOwner {
   ) {
     super(socket, context.clock, context.settings.connectTimeoutMs);
     this.input = new Input(context.settings.maxPacketBytes);
-    this.output = new Output(socket, context, this.wake);
-    socket.on('drain', () => this.drained());
+    this.output = new Output(socket, context, this.wake, () => this.drained());
   }
 
   get paused(): boolean {
@@ -91,7 +90,6 @@ export class Connection extends ClientConnection implements SessionOwner {
   }
 
   private drained(): void {
-    this.output.drained();
     this.client?.delivery.drained();
     this.wake();
   }

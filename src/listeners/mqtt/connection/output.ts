@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { PacedWriter } from '../../../host/paced-writer.ts';
 import { MqttError } from '../../../wire/mqtt/mqtt-error.ts';
 import { PacketWriter } from '../../../wire/mqtt/packet-writer.ts';
 import type { Packet, ProtocolVersion } from '../../../wire/mqtt/packets.ts';
@@ -22,6 +23,7 @@ export class Output {
   /** The client's Maximum Packet Size. */
   maxPacketBytes = Infinity;
 
+  private readonly writer: PacedWriter;
   private replies: PacketWriter | undefined;
   private pings = 0;
   private unsyncedBytes = 0;
@@ -33,7 +35,14 @@ export class Output {
     private readonly context: Context,
     /** Called when {@link takesMessages} may have become true. */
     private readonly onReady: () => void,
-  ) {}
+    /** Called when a socket that was full has taken all that was written. */
+    onDrained: () => void,
+  ) {
+    this.writer = new PacedWriter(socket, () => {
+      this.unreadBytes = 0;
+      onDrained();
+    });
+  }
 
   /** Whether the socket has all that it should be given for now. */
   get full(): boolean {
@@ -86,30 +95,26 @@ export class Output {
   }
 
   /** Lets no message overtake the replies so far. `messages` go right after those. */
-  barrier(messages?: Buffer): void {
+  barrier(messages: readonly Buffer[] = []): void {
     this.flush();
     this.barriers += 1;
     this.context.manager.afterSync(() => {
       this.barriers -= 1;
-      if (messages !== undefined) this.write(messages);
+      for (const piece of messages) this.write(piece);
       this.onReady();
     });
   }
 
   write(bytes: Buffer): void {
-    if (!this.socket.writable) return;
+    if (!this.socket.writable || this.writer.ended) return;
     this.context.traffic.bytesSent += bytes.length;
-    this.socket.write(bytes);
-  }
-
-  drained(): void {
-    this.unreadBytes = 0;
+    this.writer.write(bytes);
   }
 
   end(lastPacket: Packet | undefined): void {
     const fitted = lastPacket && this.fit(lastPacket);
     if (fitted !== undefined) this.write(this.encode(fitted));
-    this.socket.end();
+    this.writer.end();
   }
 
   private writeReplies(bytes: Buffer): void {

@@ -7,6 +7,8 @@ import { withReplyTopic } from '../queue-topics.ts';
 import { ALIAS_OVERHEAD_BYTES, SentAliases } from '../topic-aliases.ts';
 
 const WRITE_BYTES = 64 * 1024;
+/** A body of this size goes to the socket as it is, so that its subscribers share one copy. */
+const SHARED_BODY_BYTES = 32 * 1024;
 
 /** Makes PUBLISH packets of messages, and gathers them for one write to the client. */
 export class PublishWriter {
@@ -32,20 +34,27 @@ export class PublishWriter {
       packet = this.aliases.abbreviate(packet);
     }
     const writer = (this.writer ??= new PacketWriter(agreed.version));
-    writer.write(packet);
     context.traffic.messagesSent += 1;
     // The client must not see a QoS 2 id that a crash could make us forget.
     if (message.qos === 2 && session.subscriber.queue.durable) this.needsSync = true;
+    if (packet.payload.length >= SHARED_BODY_BYTES) {
+      writer.writeWithoutPayload(packet);
+      this.send(packet.payload);
+      return;
+    }
+    writer.write(packet);
     if (writer.length >= WRITE_BYTES) this.send();
   }
 
-  send(): void {
+  /** Sends what has been gathered, and then the `payload` that its last packet lacks. */
+  send(payload?: Buffer): void {
     const { writer, needsSync } = this;
     if (writer === undefined) return;
     this.writer = undefined;
     this.needsSync = false;
-    if (needsSync) this.connection.output.barrier(writer.take());
-    else this.connection.output.write(writer.take());
+    const pieces = payload === undefined ? [writer.take()] : [writer.take(), payload];
+    if (needsSync) this.connection.output.barrier(pieces);
+    else for (const piece of pieces) this.connection.output.write(piece);
   }
 
   private packetOf(message: Message, id: number, dup: boolean): Publish {
