@@ -41,8 +41,11 @@ export interface Link {
   refusal(message: Message): ReasonError | undefined;
   /** Whether the peer is known to have stored the message, during an earlier connection. */
   alreadyHas?(claim: Claim): boolean;
-  /** Returns the bytes that it put on the wire. Never answers before it has returned. */
-  send(batch: Batch, answers: Answers): number;
+  /**
+   * Returns the bytes that it put on the wire, or a promise of them if the batch must first be
+   * compressed. Never answers before it has given that number.
+   */
+  send(batch: Batch, answers: Answers): number | Promise<number>;
   /**
    * Sends about `bytes` that mean nothing, and calls back once the peer has read them. Absent if
    * the protocol always says what is wrong with a message.

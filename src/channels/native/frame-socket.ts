@@ -3,8 +3,19 @@ import { CheckedSocket, CHECKS_PER_INTERVAL, SILENT_INTERVALS } from '../../host
 import type { Clock } from '../../host/clock.ts';
 import { describeError } from '../../host/errors.ts';
 import type { ConnectionEvents } from '../link.ts';
-import { BATCH, type Frame, GOODBYE, HEARTBEAT, HELLO, PING, PONG } from './frames.ts';
+import { BatchWriter } from './batch-writer.ts';
+import {
+  BATCH,
+  type BatchFrame,
+  type Frame,
+  GOODBYE,
+  HEARTBEAT,
+  HELLO,
+  PING,
+  PONG,
+} from './frames.ts';
 import { FrameDecoder, FrameEncoder } from './framing.ts';
+import type { ZlibQueue } from './zlib-queue.ts';
 
 /** What a frame may hold besides one body of the largest size. */
 const FRAME_MARGIN_BYTES = 512 * 1024;
@@ -27,15 +38,23 @@ export class FrameSocket extends CheckedSocket {
   /** How many messages the other end last said it had yet to send. */
   peerBacklog: number | undefined;
 
+  readonly batches: BatchWriter;
+
   private readonly encoder = new FrameEncoder();
   private readonly decoder = new FrameDecoder();
+  /** Whether a frame is with the other thread. Nothing is read meanwhile. */
+  private inflating = false;
+  /** The frame that has come back from it, until it is handled. */
+  private inflated: Frame | undefined;
 
   constructor(
     socket: Duplex,
     clock: Clock,
+    private readonly zlibQueue: ZlibQueue,
     private readonly handler: FrameHandler,
   ) {
     super(socket, clock, handler);
+    this.batches = new BatchWriter(this, this.encoder, zlibQueue);
   }
 
   /** When bytes last came in, on the monotonic clock. */
@@ -55,14 +74,13 @@ export class FrameSocket extends CheckedSocket {
     this.heartbeat.start(SILENT_INTERVALS * agreed.heartbeatMs, { everyMs, onCheck });
   }
 
-  /** Returns the frame's size on the wire. */
-  send(frame: Frame): number {
-    const bytes = this.encoder.encode(frame);
-    this.write(bytes);
-    return bytes.length;
+  /** The frame goes at once, ahead of any batch that is still being deflated. */
+  send(frame: Exclude<Frame, BatchFrame>): void {
+    this.write(this.encoder.encode(frame));
   }
 
   override resume(): void {
+    if (this.inflating) return;
     super.resume();
     this.dispatch();
   }
@@ -79,11 +97,21 @@ export class FrameSocket extends CheckedSocket {
     this.dispatch();
   }
 
+  protected override finish(why: string): void {
+    this.batches.discard();
+    super.finish(why, undefined);
+  }
+
   private dispatch(): void {
     try {
       while (!this.paused && !this.closed) {
-        const frame = this.decoder.next();
+        const frame = this.inflated ?? this.decoder.nextQuickly();
+        this.inflated = undefined;
         if (frame === undefined) return;
+        if (Buffer.isBuffer(frame)) {
+          this.inflateInTurn(frame);
+          return;
+        }
         this.peerBacklog = backlogIn(frame) ?? this.peerBacklog;
         if (frame[0] === GOODBYE) this.drop(`the other end said: ${frame[1]}`);
         else if (frame[0] === PING) this.send([PONG]);
@@ -92,5 +120,18 @@ export class FrameSocket extends CheckedSocket {
     } catch (error) {
       this.close(describeError(error));
     }
+  }
+
+  /** Pausing keeps the frames in order and the input bounded, and excuses the peer's silence. */
+  private inflateInTurn(content: Buffer): void {
+    this.inflating = true;
+    this.pause();
+    const job = this.zlibQueue.run('inflate', async (zlib) => {
+      if (this.closed) return;
+      this.inflated = await this.decoder.inflate(content, zlib);
+      this.inflating = false;
+      this.resume();
+    });
+    job.catch((error: unknown) => this.close(describeError(error)));
   }
 }

@@ -109,6 +109,7 @@ const FRAME_SCHEMAS = [
 ] as const;
 
 export type Frame = v.InferOutput<(typeof FRAME_SCHEMAS)[number]>;
+export type BatchFrame = v.InferOutput<(typeof FRAME_SCHEMAS)[typeof BATCH]>;
 
 /** @throws Error naming the place that is wrong, but not its value, which might be a password */
 export function parseFrame(value: unknown): Frame {

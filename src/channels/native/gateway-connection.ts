@@ -21,10 +21,13 @@ import {
 import type { Marks } from './marks.ts';
 import { Receipts } from './receipts.ts';
 import type { Transmitter } from './transmitter.ts';
+import type { ZlibQueue } from './zlib-queue.ts';
 
 /** What a gateway's connection needs of the hub. */
 export interface Hub {
   readonly manager: ChannelManager;
+  /** Shared by all the hub's connections. */
+  readonly zlibQueue: ZlibQueue;
   /** Rejects with the reason if the gateway may not come in. */
   authenticate(hello: Hello, peer: Peer): Promise<Identity>;
   /** @throws Error with the reason if there is no room for the gateway or its routes */
@@ -56,7 +59,7 @@ export class GatewayConnection implements FrameHandler {
   ) {
     const { host, clock } = hub.manager;
     // On the host's clock, so that the socket is still let go after the store has stopped.
-    this.frames = new FrameSocket(socket, host.clock, this);
+    this.frames = new FrameSocket(socket, host.clock, hub.zlibQueue, this);
     this.timeout = clock.after(timeoutMs, () => {
       this.frames.close('the introductions were not finished in time');
     });

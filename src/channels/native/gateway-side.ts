@@ -4,6 +4,7 @@ import { Exchange, introduce } from './exchange.ts';
 import { FrameSocket } from './frame-socket.ts';
 import { type Frame, HELLO, PROTOCOL_VERSION, WELCOME } from './frames.ts';
 import { Receipts } from './receipts.ts';
+import { ZlibQueue } from './zlib-queue.ts';
 
 /** The native channel from the end that dials. */
 export function dialHub(dialled: Dialled, events: ConnectionEvents): Connection {
@@ -15,7 +16,8 @@ export function dialHub(dialled: Dialled, events: ConnectionEvents): Connection 
   const introduction = introduce(manager, receipts);
   let exchange: Exchange | undefined;
 
-  const frames = new FrameSocket(socket, manager.host.clock, {
+  const { clock, zlib } = manager.host;
+  const frames = new FrameSocket(socket, clock, new ZlibQueue(zlib), {
     onFrame(frame) {
       if (exchange !== undefined) {
         exchange.onFrame(frame);

@@ -10,6 +10,7 @@ import { type Hello, PROBE_ACCEPTED } from './frames.ts';
 import { GatewayConnection, type Hub } from './gateway-connection.ts';
 import { Marks } from './marks.ts';
 import { Receipts } from './receipts.ts';
+import { ZlibQueue } from './zlib-queue.ts';
 
 const REFUSALS: Record<LoginFailure, string> = {
   'credentials-required': 'this hub requires a password or a certificate',
@@ -39,6 +40,8 @@ interface GatewaySession {
 
 /** Serves the gateways that dial this broker. */
 export class HubService implements Hub {
+  readonly zlibQueue: ZlibQueue;
+
   private readonly connections = new Set<GatewayConnection>();
   /** By gateway name, the newest last. */
   private readonly sessions = new Map<string, readonly GatewaySession[]>();
@@ -50,6 +53,7 @@ export class HubService implements Hub {
     private readonly fleet: Fleet,
     private settings: HubSettings,
   ) {
+    this.zlibQueue = new ZlibQueue(manager.host.zlib);
     this.log = throttled(manager.host.log, manager.host.clock, 20);
     manager.channels.onChange(() => this.configure(this.settings));
   }

@@ -58,11 +58,14 @@ export class Transmitter {
   onReady({ marks }: Ready): void {
     this.marks = new Map(marks);
     this.unconfirmed = [];
+    // A batch from before this READY must not follow the START that answers it.
+    this.frames.batches.discard();
     this.frames.send([START]);
   }
 
   onConfirm(batches: number): void {
-    if (batches > this.unconfirmed.length) throw new Error('more was confirmed than was sent');
+    const written = this.unconfirmed.length - this.frames.batches.unwritten;
+    if (batches > written) throw new Error('more was confirmed than was sent');
     for (const { stream, sequence, onConfirmed } of this.unconfirmed.splice(0, batches)) {
       this.receipts.keep({ epoch: this.peer.epoch, stream, sequence });
       onConfirmed();
@@ -87,7 +90,11 @@ export class Transmitter {
     return new ReasonError('MSG_TOO_BIG_FOR_CHANNEL', text);
   }
 
-  private send({ claims, messages }: Batch, queue: Queue, onConfirmed: () => void): number {
+  private send(
+    { claims, messages }: Batch,
+    queue: Queue,
+    onConfirmed: () => void,
+  ): number | Promise<number> {
     const last = claims.at(-1);
     if (last === undefined) throw new Error('the batch is empty');
     const stream = streamOf(queue, last);
@@ -97,6 +104,6 @@ export class Transmitter {
     this.unconfirmed.push({ stream, sequence: last.sequence, count: claims.length, onConfirmed });
     const unsent = this.unconfirmed.reduce((left, { count }) => left - count, queue.depth);
     const packed = pack(messages, this.manager.timeline.now());
-    return this.frames.send([BATCH, stream, steps, packed, Math.max(0, unsent)]);
+    return this.frames.batches.write([BATCH, stream, steps, packed, Math.max(0, unsent)]);
   }
 }

@@ -11,7 +11,7 @@ export class InFlightBatch {
 
   constructor(
     claims: readonly Claim[],
-    readonly sentAt: number,
+    public sentAt: number,
   ) {
     this.open = [...claims];
     this.unanswered = claims.length;

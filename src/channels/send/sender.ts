@@ -54,6 +54,8 @@ export class Sender {
   /** When messages stop waiting to fill a batch. Those queued before we connected do not wait. */
   private lingerUntil: number | undefined = -Infinity;
   private isPadding = false;
+  /** The batch that the link has taken and not yet written. No other is sent meanwhile. */
+  private unwritten: InFlightBatch | undefined;
   private stopped = false;
 
   constructor(
@@ -109,7 +111,7 @@ export class Sender {
   /** One batch a tick, so that a drain never keeps a publisher waiting for long. */
   private tick(): void {
     const isFull = !this.window.isOpen || this.unanswered >= this.link.window;
-    if (this.stopped || this.isPadding || isFull) return;
+    if (this.stopped || this.isPadding || this.unwritten !== undefined || isFull) return;
     const lowestPriority = this.options.lowestPriority?.() ?? LOWEST_PRIORITY;
     const next = this.cursor.peek(lowestPriority);
     if (next === undefined) {
@@ -186,19 +188,35 @@ export class Sender {
     this.claimedBytes += sent.bytes;
     this.unanswered += claims.length;
 
-    sent.wireBytes = this.link.send(batch, {
+    const wireBytes = this.link.send(batch, {
       all: () => claims.forEach((_, index) => this.settle(sent, index)),
       one: (index, refusal) => this.settle(sent, index, refusal),
     });
+    if (typeof wireBytes === 'number') {
+      this.written(sent, wireBytes, now);
+      return;
+    }
+    this.unwritten = sent;
+    void wireBytes.then((bytes) => {
+      this.unwritten = undefined;
+      this.written(sent, bytes, this.clock.monotonic());
+      this.wake();
+    });
+  }
+
+  /** The round trip is timed from here, so that compressing is not taken for a slow link. */
+  private written(sent: InFlightBatch, wireBytes: number, now: number): void {
     // Sending can close the connection, which stops the sender.
     if (this.stopped) return;
+    sent.wireBytes = wireBytes;
+    sent.sentAt = now;
     if (this.inFlight.size === 1) this.watchOldest();
     this.window.sent(sent.wireBytes);
     this.compressionRatio = (this.compressionRatio + sent.bytes / sent.wireBytes) / 2;
     const { bytesPerSecond, messagesPerSecond } = this.options.pacing;
     const seconds = Math.max(
       sent.wireBytes / bytesPerSecond,
-      (RATE_MARGIN * claims.length) / messagesPerSecond,
+      (RATE_MARGIN * sent.unanswered) / messagesPerSecond,
     );
     this.pacedUntil = now + 1000 * seconds;
   }
@@ -236,7 +254,7 @@ export class Sender {
   private watchOldest(): void {
     const [oldest] = this.inFlight;
     this.overtaken = false;
-    if (oldest === undefined) this.stallWatch.cancel();
+    if (oldest === undefined || oldest === this.unwritten) this.stallWatch.cancel();
     else this.stallWatch.expect(oldest.wireBytes);
   }
 

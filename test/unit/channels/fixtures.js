@@ -59,10 +59,11 @@ export function hello(name, more = {}) {
 export class ScriptedPeer {
   frames = [];
   encoder = new FrameEncoder();
+  decoder = new FrameDecoder();
 
   constructor(socket) {
     this.socket = socket;
-    const decoder = new FrameDecoder();
+    const { decoder } = this;
     socket.on('data', (chunk) => {
       decoder.push(chunk);
       for (let frame = decoder.next(); frame; frame = decoder.next()) this.frames.push(frame);
