@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import test from 'ava';
 import { encodeBatch } from '../../../src/channels/native/batch-cbor.ts';
 import * as type from '../../../src/channels/native/frames.ts';
@@ -40,7 +41,8 @@ async function subscriber(world, name) {
   return peer;
 }
 
-const bodiesAt = async (broker) => (await broker.browse(INBOX)).map(({ body }) => body);
+const digestOf = (body) => createHash('sha256').update(body).digest('hex');
+const digestsAt = async (broker) => (await broker.browse(INBOX)).map(({ body }) => digestOf(body));
 const batchesOf = ({ frames }) => frames.filter(([kind]) => kind === type.BATCH);
 
 test('a batch in pieces is the same CBOR, and a large body is not copied', (t) => {
@@ -58,7 +60,7 @@ test('large and small messages arrive in order, and every byte is counted', asyn
   const bodies = [tail, TEXT, tail, noise(100_000), tail, Buffer.alloc(2 ** 21), TEXT, tail];
   for (const body of bodies) gateway.publish('up/a', body);
   await world.until(() => gateway.depth(UPLINK) === 0);
-  t.deepEqual(await bodiesAt(hub), bodies);
+  t.deepEqual(await digestsAt(hub), bodies.map(digestOf));
   t.is(gateway.upstream.bytesSent, network.path('gateway', 'hub').bytes);
   t.true(gateway.upstream.bytesSent < 1.2 * TEXT.length + 100_000);
   t.is(network.dials.length, 1);
@@ -83,7 +85,7 @@ for (const kind of ['deflate', 'inflate']) {
     t.deepEqual([jobs.length, hub.depth(INBOX) ?? 0], [1, 0]);
     release();
     await world.until(() => gateway.depth(UPLINK) === 0);
-    t.deepEqual(await bodiesAt(hub), bodies);
+    t.deepEqual(await digestsAt(hub), bodies.map(digestOf));
     t.is(network.dials.length, 1);
   });
 }
