@@ -5,17 +5,18 @@ import {
   isIncompressible,
   redundancyOf,
 } from '../../../src/message/compression.ts';
-import { Readings, recordWaveform } from '../../bench/load/readings.js';
+import { Readings } from '../../bench/load/readings.js';
+import { recordWaveform } from '../../bench/load/recordings.js';
 import { seed, seededRandom } from '../../support/seed.js';
 
-const waveform = recordWaveform();
+const recording = recordWaveform();
 
 function noise(length, random) {
   return Buffer.alloc(length).map(() => 256 * random());
 }
 
 function readings(count, payloadBytes, random) {
-  const sensor = new Readings(Math.floor(1000 * random()), { payloadBytes, waveform });
+  const sensor = new Readings(Math.floor(1000 * random()), { payloadBytes, recording });
   return Buffer.concat(Array.from({ length: count }, () => sensor.next()));
 }
 
