@@ -58,7 +58,10 @@ export async function runCommand(
     }
     case 'doctor': {
       const { examineRunning } = await import('./doctor/running.ts');
-      const findings = examineRunning(broker.status(), broker.settings, Date.now());
+      const { checkWear } = await import('./doctor/wear.ts');
+      const { settings } = broker;
+      const wear = await checkWear(settings.dataDirectory, settings.manager);
+      const findings = [...wear, ...examineRunning(broker.status(), settings, Date.now())];
       return { ok: true, text: '', data: findings };
     }
     case 'reload':

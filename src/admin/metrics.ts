@@ -34,7 +34,8 @@ export async function renderMetrics(broker: Administered): Promise<{ text: strin
     const { diskIsFull, admin } = broker.manager();
     add('disk_full', 'Whether messages are refused for want of disk.', Number(diskIsFull));
     add('dead_letters', 'Messages on the dead-letter queue.', admin.dispatcher.deadLetters.depth);
-    for (const addPart of [addAccounts, addQueues, addUpstreams, addFleet]) addPart(add, status);
+    for (const addPart of [addAccounts, addWrites, addQueues, addUpstreams, addFleet])
+      addPart(add, status);
   }
   return { text: await registry.metrics(), type: registry.contentType };
 }
@@ -83,6 +84,18 @@ function addAccounts(add: Add, { messages, store, mqtt, routes, alarms }: Runnin
     itemised('outcome', counts, { route: name }),
   );
   add('route_messages_total', 'Messages that a route has seen.', outcomes);
+}
+
+function addWrites(add: Add, { store }: RunningStatus): void {
+  const { lastDayBytes, windowMs, budget } = store.writes;
+  add('store_last_day_written_bytes', 'Estimated writes to the disk in 24 hours.', lastDayBytes);
+  add('store_commit_window_seconds', 'Least time between commits, at present.', windowMs / 1000);
+  if (budget === undefined) return;
+  const { bytes, per, allowanceBytes, state } = budget;
+  add('write_budget_bytes', 'The write budget for each period.', [[{ per }, bytes]]);
+  add('write_budget_allowance_bytes', 'What may be written with no window.', allowanceBytes);
+  add('write_budget_slowing', 'Whether it is slowing publishers.', Number(state !== 'within'));
+  add('write_budget_exceeded', 'Whether it is exceeded even so.', Number(state === 'exceeded'));
 }
 
 /** Leaves out subscribers' queues, named by client id, and gateways', shown with the fleet. */

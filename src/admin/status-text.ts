@@ -2,6 +2,7 @@ import type { Counts } from '../manager/index.ts';
 import { printable } from '../message/printable.ts';
 import type { ProcessStatus, RunningStatus, Status } from './status.ts';
 import { explainLinkError } from './status-link-errors.ts';
+import { describeSlowing, describeWrites } from './status-writes.ts';
 import { formatBytes, formatCount, formatDuration, textTable } from './text-table.ts';
 
 const MAX_ROWS = 25;
@@ -69,7 +70,10 @@ function accounts({ messages, store }: RunningStatus): string[] {
   lines.push(
     `Store      ${formatBytes(store.queuedBytes)} queued of ${formatBytes(store.limits.maxBytes)}, ` +
       `${formatCount(store.retained)} retained, ${formatBytes(store.diskFreeBytes)} free on disk`,
+    `Writes     ${describeWrites(store.writes)}`,
   );
+  const slowing = describeSlowing(store.writes);
+  if (slowing !== undefined) lines.push(`Slowed     ${slowing}`);
   return lines;
 }
 

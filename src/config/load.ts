@@ -119,6 +119,9 @@ function managerSettings(
   const { store, subscribers, limits } = source.file;
   const defaults = DEFAULT_MANAGER_SETTINGS;
   checkPolicies(source);
+  if (store.urgent_priority !== undefined && store.write_budget === undefined) {
+    source.complain(['store', 'urgent_priority'], 'has no effect without write_budget');
+  }
   const queues = new Map(
     upstreams.map((entry) => [upstreamQueueName(entry.name), limitsOf(entry)]),
   );
@@ -128,6 +131,8 @@ function managerSettings(
     subscriberLimits: limitsOf(subscribers),
     storeLimits: limitsOf(store),
     commitWindowMs: store.commit_window ?? defaults.commitWindowMs,
+    writeBudget: store.write_budget,
+    urgentPriority: store.urgent_priority ?? defaults.urgentPriority,
     maxMessageBytes: limits.message_size ?? defaults.maxMessageBytes,
     maxTopicLevels: limits.topic_levels ?? defaults.maxTopicLevels,
     maxSubscriptions: limits.subscriptions ?? defaults.maxSubscriptions,

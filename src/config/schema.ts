@@ -32,6 +32,7 @@ import { duration, parsedBy } from '../schema/units.ts';
 import { RULE_ACTIONS } from '../security/settings.ts';
 import { deadLetterRulesSchema } from './dead-letter-rules.ts';
 import { objectTables } from './object-tables.ts';
+import { writeBudget } from './write-budget.ts';
 
 const { optional } = v;
 
@@ -123,7 +124,15 @@ export const fileSchema = table({
   data: optional(filePath),
   allow_anonymous: optional(flag),
   log: optional(table({ level: optional(logLevel), format: optional(logFormat) }), {}),
-  store: optional(table({ ...backlogLimits, commit_window: optional(duration) }), {}),
+  store: optional(
+    table({
+      ...backlogLimits,
+      commit_window: optional(duration),
+      write_budget: optional(writeBudget),
+      urgent_priority: optional(priority),
+    }),
+    {},
+  ),
   subscribers: optional(table(backlogLimits), {}),
   limits: optional(
     table({

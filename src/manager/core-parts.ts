@@ -4,6 +4,8 @@ import type { Store } from '../store/store.ts';
 import { Alarms } from './accounts/alarms.ts';
 import type { Ledger } from './accounts/ledger.ts';
 import { Tap } from './accounts/tap.ts';
+import type { Urgency } from './accounts/urgency.ts';
+import { WriteBudget } from './accounts/write-budget.ts';
 import { Registry } from './objects/registry.ts';
 import { Resolver } from './objects/resolver.ts';
 import { TopicObjects } from './objects/topic-objects.ts';
@@ -27,6 +29,8 @@ export class CoreParts {
   readonly backlog: Backlog;
   readonly queues: Catalogue;
   readonly ledger: Ledger;
+  readonly urgency: Urgency;
+  readonly writeBudget: WriteBudget;
   readonly registry: Registry;
   readonly topics: TopicObjects;
   readonly resolver: Resolver;
@@ -50,6 +54,8 @@ export class CoreParts {
     this.backlog = new Backlog(store, host, this.timeline, this.alarms);
     this.queues = this.backlog.queues;
     this.ledger = this.backlog.ledger;
+    this.urgency = this.backlog.urgency;
+    this.writeBudget = new WriteBudget(store, this.timeline, settings());
     this.registry = new Registry(store);
     this.topics = new TopicObjects(this.registry);
     this.resolver = new Resolver(name, this.registry, this.topics, this.queues);

@@ -4,7 +4,12 @@
 export { type AdminManager, type ChannelManager, type ClientManager, Manager } from './manager.ts';
 export { FULL_POLICIES } from './queue/limits/full-policy.ts';
 export { DEFAULT_MANAGER_SETTINGS } from './settings.ts';
-export type { BacklogLimits, ChosenLimits, ManagerSettings } from './settings.ts';
+export type {
+  BacklogLimits,
+  ChosenLimits,
+  ManagerSettings,
+  WriteBudgetSettings,
+} from './settings.ts';
 export type { Table } from '../store/table.ts';
 
 // Putting and getting.
@@ -33,6 +38,7 @@ export { type RouteRule, type RouteTerms, routeTermsSchema } from './routes/rule
 // Objects and administration.
 export type { MessageCounts, StoreStatus } from './access/administration.ts';
 export type { Sample } from './accounts/tap-traffic.ts';
+export { WIDEST_BUDGET_WINDOW_MS, type WritesStatus } from './accounts/write-budget.ts';
 export { builtInDefinitions, DEFAULT_QUEUES } from './objects/built-in.ts';
 export { AttributeError, completeDefinition, OBJECT_SCHEMAS } from './objects/definitions.ts';
 export { dials, isTemporaryQueue, MANAGER_OBJECT } from './objects/definitions.ts';

@@ -40,6 +40,8 @@ export class Manager {
   readonly channels: Channels;
   readonly admin: Administration;
   readonly timeline: Pick<Timeline, 'now' | 'stamp'>;
+  /** For a protocol whose own state must be synced before an urgent message can go on. */
+  readonly urgency: Readonly<Some<'urgency', 'note' | 'noted' | 'expedite'>>;
   /** Timers on this clock end when the manager stops, and an error in a timer stops the manager. */
   readonly clock: Clock;
 
@@ -59,6 +61,7 @@ export class Manager {
     this.channels = new Channels(parts);
     this.admin = new Administration(parts);
     this.timeline = parts.timeline;
+    this.urgency = parts.urgency;
     this.clock = store.clock;
   }
 
@@ -108,7 +111,8 @@ export class Manager {
   configure(settings: ManagerSettings): void {
     const { queues, registry, backlog, objects, routes, handles } = this.parts;
     this.current = settings;
-    this.store.setCommitWindow(settings.commitWindowMs);
+    this.parts.writeBudget.configure(settings);
+    this.parts.urgency.configure(settings);
     for (const name of [DEAD_LETTER_QUEUE, UNROUTED_QUEUE, ...settings.queues.keys()]) {
       queues.ensure(name);
     }
@@ -150,12 +154,14 @@ export class Manager {
   async close(): Promise<void> {
     this.maintenance?.cancel();
     this.parts.backlog.stop();
+    this.parts.writeBudget.stop();
     await this.store.close();
   }
 
   private runMaintenance(): void {
     this.parts.timeline.watchClock();
     this.parts.backlog.runMaintenance();
+    this.parts.writeBudget.runMaintenance();
     this.parts.tap.endInterval();
   }
 }

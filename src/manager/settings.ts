@@ -1,3 +1,4 @@
+import { HIGHEST_PRIORITY } from '../message/message.ts';
 import { OPEN_POLICY, type Policy } from '../security/policy.ts';
 import type { Definition } from './objects/definitions.ts';
 import type { FullPolicy } from './queue/limits/full-policy.ts';
@@ -14,6 +15,12 @@ export type ChosenLimits = {
   readonly [Key in keyof BacklogLimits]?: BacklogLimits[Key] | undefined;
 };
 
+/** What the store may cost its device in each period. A month is 30 days. */
+export interface WriteBudgetSettings {
+  readonly bytes: number;
+  readonly per: 'day' | 'month';
+}
+
 /** Every setting can be changed while the manager runs. */
 export interface ManagerSettings {
   readonly policy: Policy;
@@ -28,6 +35,9 @@ export interface ManagerSettings {
   /** For all queues together. */
   readonly storeLimits: ChosenLimits;
   readonly commitWindowMs: number;
+  readonly writeBudget: WriteBudgetSettings | undefined;
+  /** This priority and above never wait for the write budget. */
+  readonly urgentPriority: number;
   readonly maxMessageBytes: number;
   readonly maxTopicLevels: number;
   readonly maxSubscriptions: number;
@@ -42,6 +52,8 @@ export const DEFAULT_MANAGER_SETTINGS: ManagerSettings = {
   subscriberLimits: {},
   storeLimits: {},
   commitWindowMs: 0,
+  writeBudget: undefined,
+  urgentPriority: HIGHEST_PRIORITY,
   maxMessageBytes: 4 * 1024 * 1024,
   maxTopicLevels: 128,
   maxSubscriptions: 1000,

@@ -21,8 +21,8 @@ export function reviewForGateway({ file }: Source, dataDirectory: string): strin
     const text = `a gateway does not run as root, so its ports must be ${FIRST_FREE_PORT} or above`;
     throw new ConfigError(`listener: port ${privileged} cannot be opened; ${text}`);
   }
-  if (file.store.commit_window !== undefined) return [];
+  if ((file.store.write_budget ?? file.store.commit_window) !== undefined) return [];
   return [
-    'There is no commit_window in [store]. Without one, a busy gateway wears out an SD card.',
+    'There is no write_budget in [store]. Without one, such as "2 GB/day", a busy gateway wears out an SD card.',
   ];
 }

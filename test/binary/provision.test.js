@@ -68,7 +68,7 @@ test('a configuration brings the files beside it, in any encoding', async (t) =>
   fs.mkdirSync(join(folder, 'secrets'));
   fileHolding(t, 's3cret', folder, 'secrets/hub');
 
-  t.regex((await root.provision('--config', config)).stdout, /no commit_window/);
+  t.regex((await root.provision('--config', config)).stdout, /no write_budget/);
   t.is(root.read('etc/holdfast/holdfast.toml'), text);
   t.is(root.access('etc/holdfast/secrets/hub'), '640 0:998');
 });

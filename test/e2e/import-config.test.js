@@ -33,7 +33,7 @@ test('a file from Notepad is imported, and its bytes are erased', async (t) => {
   t.is(fs.statSync(join(device.etc, 'holdfast.toml')).mode & 0o777, 0o640);
   t.deepEqual(fs.readdirSync(device.boot), ['holdfast-note.txt']);
   t.deepEqual(fs.readFileSync(sameBlocks), Buffer.alloc(dropped.length));
-  t.regex(device.note(), /was imported[^]*no commit_window/);
+  t.regex(device.note(), /was imported[^]*no write_budget/);
 });
 
 for (const [what, content, reason] of [

@@ -58,8 +58,10 @@ class Disk {
 
   wrap = (engine) =>
     new Proxy(engine, {
-      get: (_, name) =>
-        name === 'write' ? (changes) => this.#write(engine, changes) : engine[name].bind(engine),
+      get: (_, name) => {
+        if (name === 'write') return (changes) => this.#write(engine, changes);
+        return typeof engine[name] === 'function' ? engine[name].bind(engine) : engine[name];
+      },
     });
 
   /** Holds writes back until `release`. `reached` resolves when one is waiting. */

@@ -9,8 +9,11 @@ import { formatCount } from '../text-table.ts';
 import { checkCertificates } from './certificates.ts';
 import { type Finding, note, ok, problem } from './finding.ts';
 import type { Port } from './ports.ts';
+import { judgeWrites, type WearSettings } from './wear.ts';
 
 export interface ExaminedSettings {
+  readonly dataDirectory: string;
+  readonly manager: WearSettings;
   readonly listeners: readonly (Port & Pick<ListenerSettings, 'tls'>)[];
   readonly upstreams: readonly UpstreamSettings[];
 }
@@ -28,6 +31,7 @@ export function examineRunning(status: Status, settings: ExaminedSettings, now: 
   }
   return [
     ...findings,
+    ...judgeWrites(status.store.writes),
     ...alarms(status),
     ...status.serial.map(serial),
     ...status.upstreams.map(link),

@@ -135,6 +135,7 @@ export interface RunningOverview extends ProcessView {
     diskFull: boolean;
     retained: number;
     subscriptions: number;
+    writes: WritesView;
   };
   mqtt: { connected: number; sessions: number; bytesReceived: number; bytesSent: number };
   routes: RouteView[];
@@ -145,6 +146,21 @@ export interface RunningOverview extends ProcessView {
   deadLetters: number;
   unrouted: number;
   alarms: AlarmView[];
+}
+
+export interface WritesView {
+  /** An estimate of what the store has cost its device in the last 24 hours. */
+  lastDayBytes: number;
+  /** The least time between two commits, at present. */
+  windowMs: number;
+  budget?: {
+    bytes: number;
+    per: string;
+    /** What may still be written with no window. */
+    allowanceBytes: number;
+    /** `within`, `slowing` (publishers wait) or `exceeded` (even at the widest window). */
+    state: string;
+  };
 }
 
 /** A limit that is absent is no limit. */

@@ -36,6 +36,7 @@ export function overviewOf(broker: WebContext): Overview {
       ...{ queuedBytes, diskBytes, diskFreeBytes, retained, subscriptions },
       limits: limitsView(limits),
       diskFull: manager.diskIsFull,
+      writes: status.store.writes,
     },
     mqtt: { connected, sessions, bytesReceived, bytesSent },
     routes: [...status.routes],

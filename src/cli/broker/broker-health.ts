@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type { Broker } from '../../broker/broker.ts';
 import { writeSynced } from '../../host/durable-files.ts';
 import type { HealthCheck } from '../../host/watchdog.ts';
+import { WIDEST_BUDGET_WINDOW_MS } from '../../manager/index.ts';
 
 const PROBE_FILE = 'probe';
 
@@ -13,7 +14,9 @@ export class BrokerHealth implements HealthCheck {
   constructor(private readonly findDataDirectory: () => string) {}
 
   get expectedDelayMs(): number {
-    return this.broker?.settings.manager.commitWindowMs ?? 0;
+    if (this.broker === undefined) return 0;
+    const { commitWindowMs, writeBudget } = this.broker.settings.manager;
+    return Math.max(commitWindowMs, writeBudget === undefined ? 0 : WIDEST_BUDGET_WINDOW_MS);
   }
 
   get recovering(): boolean {

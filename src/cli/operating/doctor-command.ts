@@ -14,6 +14,7 @@ import {
 } from '../../admin/doctor/finding.ts';
 import { checkPort } from '../../admin/doctor/ports.ts';
 import { checkEndpoint } from '../../admin/doctor/upstreams.ts';
+import { checkWear } from '../../admin/doctor/wear.ts';
 import { settleAccess } from '../../config/access.ts';
 import { ConfigError } from '../../config/config-error.ts';
 import { findDataDirectory, loadSettings } from '../../config/load.ts';
@@ -94,7 +95,7 @@ async function askRunning(directory: string, timeoutMs: number): Promise<Finding
 }
 
 async function examineStopped(
-  { name, listeners, upstreams }: Settings,
+  { name, dataDirectory, manager, listeners, upstreams }: Settings,
   timeoutMs: number,
 ): Promise<Finding[]> {
   const ports = await Promise.all(listeners.map((listener) => checkPort(listener, timeoutMs)));
@@ -102,7 +103,10 @@ async function examineStopped(
     return settings.endpoints.map((endpoint) => ({ name, settings, endpoint, timeoutMs }));
   });
   const links = await Promise.all(targets.map(checkEndpoint));
+  // A disk that does not answer has been reported already.
+  const wear = await within(timeoutMs, checkWear(dataDirectory, manager)).catch(() => []);
   return [
+    ...wear,
     ...ports,
     ...checkCertificates([...listeners, ...upstreams], Date.now()),
     ...links.flat(),

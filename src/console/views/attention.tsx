@@ -10,9 +10,10 @@ interface Props {
   readonly mayChange: boolean;
 }
 
-/** Alarms, and messages that wait for a person. */
+/** Alarms, a spent write budget, and messages that wait for a person. */
 export function Attention({ status, mayChange }: Props): JSX.Element {
   const { alarms, deadLetters, unrouted } = status;
+  const budgetState = status.store.writes.budget?.state;
   const { outcome, run } = useAction();
   const button = (label: string, work: () => Promise<Outcome>): JSX.Element | false => {
     return mayChange && <button onClick={() => run(work)}>{label}</button>;
@@ -30,6 +31,14 @@ export function Attention({ status, mayChange }: Props): JSX.Element {
           <strong>Alarm.</strong> {sentence(alarm.text)}
         </Notice>
       ))}
+      {budgetState === 'slowing' && (
+        <Notice tone="warning">The write budget is slowing publishers, to spare the disk.</Notice>
+      )}
+      {budgetState === 'exceeded' && (
+        <Notice tone="bad">
+          The write budget is being exceeded, although publishers wait up to a second.
+        </Notice>
+      )}
       {deadLetters > 0 && (
         <Notice tone="warning" action={<a href="#dead-letters">See why</a>}>
           {counted(deadLetters, 'message')} could not be delivered.

@@ -47,6 +47,7 @@ export function Overview({ status, history, mayChange }: Props): JSX.Element {
 
 function Accounts({ status }: { status: RunningOverview }): JSX.Element {
   const { messages, store } = status;
+  const { budget } = store.writes;
   return (
     <div class="pair accounts">
       <section>
@@ -68,6 +69,9 @@ function Accounts({ status }: { status: RunningOverview }): JSX.Element {
           facts={{
             'Running for': formatDuration(status.uptimeSeconds * 1000),
             'Free on disk': `${formatBytes(store.diskFreeBytes)} of ${formatBytes(store.diskBytes)}`,
+            'Written in 24 h': formatBytes(store.writes.lastDayBytes),
+            'Write budget': budget && `${formatBytes(budget.bytes)} a ${budget.per}`,
+            'Left for bursts': budget && formatBytes(budget.allowanceBytes),
             Memory: formatBytes(status.residentBytes),
             Version: `Holdfast ${status.version}`,
           }}

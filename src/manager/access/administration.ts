@@ -1,4 +1,5 @@
 import type { Totals } from '../accounts/ledger.ts';
+import type { WritesStatus } from '../accounts/write-budget.ts';
 import type { Parts, Some } from '../parts.ts';
 import { COMMAND_QUEUE } from '../queue/names.ts';
 import type { Queue } from '../queue/queue.ts';
@@ -14,6 +15,7 @@ export interface StoreStatus {
   readonly retained: number;
   readonly retainedBytes: number;
   readonly subscriptions: number;
+  readonly writes: WritesStatus;
 }
 
 /** received + copies = delivered + queued + all that were dropped. */
@@ -56,7 +58,7 @@ export class Administration {
   }
 
   storeStatus(): StoreStatus {
-    const { backlog, retained, store, subscribers } = this.parts;
+    const { backlog, retained, store, subscribers, writeBudget } = this.parts;
     const { storeLimits, space } = backlog.capacity;
     return {
       epoch: store.epoch,
@@ -67,6 +69,7 @@ export class Administration {
       retained: retained.totals.count,
       retainedBytes: retained.totals.bytes,
       subscriptions: subscribers.subscriptionCount,
+      writes: writeBudget.status(),
     };
   }
 

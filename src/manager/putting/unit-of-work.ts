@@ -82,6 +82,7 @@ export class UnitOfWork {
   private add(put: Submission): Message {
     this.makeRoom(sizeOf(put.message), () => put.plan());
     this.puts.push(put);
+    this.parts.urgency.note(put.message.priority);
     return put.message;
   }
 

@@ -4,6 +4,7 @@ import type { Store } from '../../store/store.ts';
 import type { Alarms } from '../accounts/alarms.ts';
 import { DropLog } from '../accounts/drop-log.ts';
 import { type DropReason, increase, Ledger } from '../accounts/ledger.ts';
+import { Urgency } from '../accounts/urgency.ts';
 import type { ManagerSettings } from '../settings.ts';
 import type { Timeline } from '../timeline.ts';
 import { Catalogue } from './catalogue.ts';
@@ -18,6 +19,7 @@ export class Backlog implements QueueContext {
   readonly usage = { messages: 0, bytes: 0 };
   readonly expendableUsage = { messages: 0, bytes: 0 };
   readonly ledger: Ledger;
+  readonly urgency: Urgency;
   readonly queues: Catalogue;
   readonly capacity: Capacity;
   watcher: QueueWatcher | undefined;
@@ -34,6 +36,7 @@ export class Backlog implements QueueContext {
     private readonly alarms: Alarms,
   ) {
     this.ledger = new Ledger(store);
+    this.urgency = new Urgency(store);
     this.queues = new Catalogue(this, random, (queue) => this.classify(queue));
     this.capacity = new Capacity(this);
     this.evictor = new Evictor(this.queues, this.capacity, this);

@@ -9,6 +9,7 @@ import {
   type Ledger,
   type Outcome,
 } from '../accounts/ledger.ts';
+import type { Urgency } from '../accounts/urgency.ts';
 import { Backouts } from './backouts.ts';
 import type { Load } from './limits/pending-load.ts';
 import { QueueIndex } from './queue-index.ts';
@@ -41,6 +42,7 @@ export interface QueueWatcher {
 /** What the queues of one manager share. */
 export interface QueueContext extends ReadContext {
   readonly ledger: Ledger;
+  readonly urgency: Urgency;
   /** The total on all queues, which each queue keeps up to date. */
   readonly usage: Load;
   /** The total on the queues that are {@link Queue.expendable}. */
@@ -140,6 +142,7 @@ export class Queue implements LaneOwner, Flushable {
       this.readers.announce();
       if (this.needsDisk) store.stage(this, 0, bytes);
     }
+    this.context.urgency.note(priority);
     const position = { priority, sequence };
     this.index?.add(message, position);
     this.context.grew(this, message, bytes);
@@ -196,6 +199,8 @@ export class Queue implements LaneOwner, Flushable {
   }
 
   left(claim: Claim, outcome: Outcome): void {
+    // A consumer may be waiting for the removal to reach the disk, but a sender never is.
+    if (this.usage !== 'transmission') this.context.urgency.note(claim.priority);
     this.backouts?.forget(claim);
     if (claim.stub !== undefined) this.index?.remove(claim.stub, claim);
     if (claim.stub !== undefined || this.isObject) {
@@ -208,6 +213,7 @@ export class Queue implements LaneOwner, Flushable {
     const { store, watcher } = this.context;
     const count = (this.backouts ??= new Backouts(store, this, 0)).increase(claim);
     if (this.durable) store.stage(this, LAZY_COMMIT_MS);
+    this.context.urgency.note(claim.priority);
     watcher?.backedOut(this, claim, count);
   }
 

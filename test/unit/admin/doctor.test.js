@@ -33,7 +33,8 @@ test('a disk that is nearly full, in memory or slow is a problem', (t) => {
 test('a running upstream is a problem while messages wait because of refusals', (t) => {
   const examine = (more) => {
     const upstreams = [{ name: 'cloud', state: 'running', url: 'amqp://cloud', ...more }];
-    const status = { state: 'running', listeners: [], alarms: [], serial: [], upstreams };
+    const store = { writes: { lastDayBytes: 0, windowMs: 0 } };
+    const status = { state: 'running', store, listeners: [], alarms: [], serial: [], upstreams };
     return examineRunning(status, { listeners: [], upstreams: [] }, 0).at(-1);
   };
   const lastError = 'the upstream gave a message back, for topic up/stray';

@@ -12,6 +12,16 @@ const QUEUE = '[[queue]]\nname = "Q"\n';
 const ROUTE = `${UPSTREAM}[[route]]\ntopic = "a/+"\n`;
 
 const FAULTS = [
+  ...['"2 GB"', '2000', '"2/day"', '"2 GB/week"', '"-2 GB/day"', '"2 gigs/day"', '[]'].map(
+    (value) => [
+      `store.write_budget = ${value}`,
+      /^1: store.write_budget: must be a size for each day or month, such as "2 GB\/day"/,
+    ],
+  ),
+  ['store.write_budget = "0 GB/day"', /^1: store.write_budget: .*leave write_budget out/],
+  ['store.write_budget = "2 Gb/day"', /^1: store.write_budget: is in bytes, not bits/],
+  ['store.write_budget = { bytes = "2 GB" }', /^1: store.write_budget.per: is missing/],
+  ['store.urgent_priority = 8', /^1: store.urgent_priority: has no effect without write_budget/],
   ['\n\nnmae = "a"', /^3: nmae: is not a known key/],
   [`${UPSTREAM}when_full = "drop-oldest"`, /^3: upstream.when_full: has no effect without max_/],
   ['[[queue]]\nname = "Q"\nwhen_full = "drop-oldest"', /^3: queue.when_full: has no effect/],

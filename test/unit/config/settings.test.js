@@ -21,6 +21,8 @@ test('every key of the broker reaches its setting', (t) => {
       storeLimits: limits(101, 2 ** 30, 'drop-oldest'),
       subscriberLimits: limits(102, 2e6, 'refuse-new'),
       commitWindowMs: 5,
+      writeBudget: { bytes: 2e9, per: 'day' },
+      urgentPriority: 8,
       maxMessageBytes: 64_000,
       maxTopicLevels: 104,
       maxSubscriptions: 105,
@@ -232,4 +234,11 @@ test('a flag or a variable keeps the store in its format, and the file cannot', 
   t.false(variable('0').keepStoreFormat);
   t.throws(() => variable('maybe'), { message: /^HOLDFAST_KEEP_STORE_FORMAT: / });
   t.throws(() => configFile(t).load('keep_store_format = true'), { message: /not a known key/ });
+});
+
+test('a write budget is text, or a table like that of an upstream', (t) => {
+  const read = (value) => configFile(t).load(`store.write_budget = ${value}`).manager.writeBudget;
+  t.deepEqual(read('"1.5GiB / Day"'), { bytes: 1.5 * 2 ** 30, per: 'day' });
+  t.deepEqual(read('"60 GB/month"'), { bytes: 60e9, per: 'month' });
+  t.deepEqual(read('{ bytes = "2 GB", per = "day" }'), { bytes: 2e9, per: 'day' });
 });
