@@ -127,6 +127,7 @@ export class Downlink {
     this.sentId = undefined;
     if (priority === undefined) this.served.delete(settings.name);
     else this.served.put(settings.name, priority);
+    if (priority !== undefined) manager.urgency.note(priority);
 
     this.state = 'syncing';
     this.backoff.reset();

@@ -131,6 +131,7 @@ export class Router {
     this.parts.ledger.received();
     this.parts.tap.see(plan.message);
     this.carryOut(plan);
+    this.parts.urgency.note(plan.message.priority);
   }
 
   /** @throws ReasonError */

@@ -13,6 +13,8 @@ export class Intake {
   private aliases: ReceivedAliases | undefined;
   /** QoS 2 messages taken on this connection and not yet released. */
   private unreleased = 0;
+  /** The ids of those that are urgent, whose PUBCOMP must not wait for the write budget. */
+  private urgentIds: Set<number> | undefined;
 
   constructor(private readonly connection: ConnectionContext) {}
 
@@ -30,6 +32,8 @@ export class Intake {
     }
     if (qos === 2) this.checkQuota();
 
+    const { urgency } = context.manager;
+    const urgentBefore = urgency.noted;
     let taken: boolean;
     try {
       taken = publishOrPut(context.manager, toDraft(packet, topic), session.producer);
@@ -41,14 +45,16 @@ export class Intake {
     if (qos === 2) {
       if (!session.receipts.has(id)) this.unreleased += 1;
       session.receipts.add(packet, topic);
+      if (urgency.noted > urgentBefore) (this.urgentIds ??= new Set()).add(id);
     }
     const isUsed = taken || packet.retain;
     this.acknowledge(packet, isUsed ? ReasonCode.SUCCESS : ReasonCode.NO_MATCHING_SUBSCRIBERS);
   }
 
   release(id: number): void {
-    const { session, output } = this.connection;
+    const { context, session, output } = this.connection;
     const known = session.receipts.release(id);
+    if (this.urgentIds?.delete(id)) context.manager.urgency.expedite();
     if (known && this.unreleased > 0) this.unreleased -= 1;
     const reasonCode = known ? ReasonCode.SUCCESS : ReasonCode.PACKET_IDENTIFIER_NOT_FOUND;
     output.reply({ type: 'pubcomp', id, reasonCode, properties: NO_PROPERTIES });

@@ -36,7 +36,10 @@ export class PublishWriter {
     const writer = (this.writer ??= new PacketWriter(agreed.version));
     context.traffic.messagesSent += 1;
     // The client must not see a QoS 2 id that a crash could make us forget.
-    if (message.qos === 2 && session.subscriber.queue.durable) this.needsSync = true;
+    if (message.qos === 2 && session.subscriber.queue.durable) {
+      this.needsSync = true;
+      context.manager.urgency.note(message.priority);
+    }
     if (packet.payload.length >= SHARED_BODY_BYTES) {
       writer.writeWithoutPayload(packet);
       this.send(packet.payload);
