@@ -24,6 +24,8 @@ const JOURNAL_BYTES = 16 * 1024;
 /** The record joins the first commit after either of these, which bound what a crash forgets. */
 const SAVE_AFTER_MS = 60_000;
 const SAVE_AFTER_BYTES = 1024 * 1024;
+/** Less than this is not worth a commit of its own when the broker stops. */
+const SAVE_AT_STOP_BYTES = 128 * 1024;
 
 const recordSchema = v.object({
   /** When the record was made, in steady time. */
@@ -103,12 +105,13 @@ export class WriteBudget implements Flushable {
     if (isDue || this.unsavedBytes >= SAVE_AFTER_BYTES) this.save();
   }
 
-  /** Stages the record for the store's last commit. */
+  /** Has the record join the store's last commit. */
   stop(): void {
     this.isEnforced = false;
     this.count();
     this.adjustWindow();
-    if (this.unsavedBytes > 0) this.save();
+    this.savedAt = -Infinity;
+    if (this.unsavedBytes >= SAVE_AT_STOP_BYTES) this.save();
   }
 
   status(): WritesStatus {
