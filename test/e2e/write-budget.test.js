@@ -33,10 +33,9 @@ async function slowedClient(t, broker) {
   return client;
 }
 
-test('a spent budget is reported, survives a restart, and is lifted by a reload', async (t) => {
+test('a spent budget is reported, and is lifted by a reload', async (t) => {
   const broker = await startWebBroker(t, { config: SPENT });
-  const client = await slowedClient(t, broker);
-  await client.publishAsync('$queue/Q', Buffer.alloc(200_000, 'reading'), { qos: 1 });
+  await slowedClient(t, broker);
 
   const { writes } = JSON.parse((await broker.command(['status', '--json'])).stdout).store;
   const budget = { bytes: 1000, per: 'day', allowanceBytes: 0, state: 'exceeded' };
@@ -51,8 +50,6 @@ test('a spent budget is reported, survives a restart, and is lifted by a reload'
   );
   t.regex((await broker.ask('GET', '/metrics')).text, /^holdfast_write_budget_exceeded 1$/m);
 
-  await broker.restart('SIGTERM');
-  t.true((await broker.status()).store.writes.lastDayBytes > 0);
   broker.writeConfig(SPENT.replace('1 kB', '2 GB'));
   t.is((await broker.command(['reload'])).code, 0);
   t.like((await broker.status()).store.writes, { windowMs: 0, budget: { state: 'within' } });

@@ -36,6 +36,11 @@ class Card {
     this.budget.runMaintenance();
   }
 
+  close() {
+    this.budget.stop();
+    this.budget.flush();
+  }
+
   /** Commits every `gapMs`, or as the window allows. Returns the bytes that it wrote. */
   publish(forMs, gapMs, commitBytes = BLOCK_BYTES) {
     const before = this.bytesWritten;
@@ -128,7 +133,7 @@ test('whatever the load and the restarts, the writes keep to a budget that can b
       t.true(counted >= written);
       t.true(counted <= (bytes / DAY_MS) * (card.now + HOUR_MS + 30_000));
       t.true(card.windowMs <= 1000);
-      if (restart) card.budget.stop();
+      if (restart) card.close();
       card.rest(restMs);
       if (restart) card.open();
     }
