@@ -122,6 +122,7 @@ function adviceOn(line: string): string {
   if (/^\s*[\w.-]+\s*(:|\s[^=\s])/.test(line)) return '; write it as key = value';
   if (/=\s*"[^"]*\\/.test(line)) return "; put text with backslashes in single quotes ('…')";
   if (/=\s*(true|false|yes|no|on)\s*$/i.test(line)) return '; write true or false, in lower case';
-  if (/=\s*[^\s"'[{]*[A-Za-z/:#]/.test(line)) return '; text, times and sizes go in quotes';
+  if (/=\s*([\d.]+ +[A-Za-z]|[^\s"'[{]*[A-Za-z/:#])/.test(line))
+    return '; text, times and sizes go in quotes';
   return '';
 }

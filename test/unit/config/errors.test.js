@@ -18,6 +18,7 @@ const FAULTS = [
       /^1: store.write_budget: must be a size for each day or month, such as "2 GB\/day"/,
     ],
   ),
+  ['store.write_budget = 2 GB/day', /^1:\d+: .*go in quotes/],
   ['store.write_budget = "0 GB/day"', /^1: store.write_budget: .*leave write_budget out/],
   ['store.write_budget = "2 Gb/day"', /^1: store.write_budget: is in bytes, not bits/],
   ['store.write_budget = { bytes = "2 GB" }', /^1: store.write_budget.per: is missing/],
