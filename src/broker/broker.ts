@@ -52,7 +52,9 @@ export class Broker implements Administered, BrokerContext {
     this.startedAt = host.clock.monotonic();
     this.security = new Security(settings.security, host);
     this.peers = new ConnectedPeers(this.security, host.log);
-    const opener = new StoreOpener(settings.dataDirectory, host);
+    const opener = new StoreOpener(settings.dataDirectory, host, {
+      keepFormat: settings.keepStoreFormat,
+    });
     this.runtimes = new Supervisor(host, () => {
       return opener.open((store) => Runtime.open(store, this));
     });

@@ -56,3 +56,4 @@ export type { Segment } from './queue/storage/segment.ts';
 export { ALL_MESSAGES, queuePrefix, SegmentRecords } from './queue/storage/segment-records.ts';
 export { LAST_SEEN_KEY, Timeline } from './timeline.ts';
 export { RETAINED_TOTALS_KEY } from './topics/retained.ts';
+export { RetainedRecords } from './topics/retained-records.ts';

@@ -92,6 +92,10 @@ export function pack(messages: readonly Message[], timeBase = 0): Packed {
   return [originRows, [...topics.keys()], numbers, bodies, expiries, headers];
 }
 
+export function bodiesIn(packed: Packed): Buffer[] {
+  return packed[3];
+}
+
 /** The reverse of {@link pack}. `forwardedBy` is added to the path of every message. */
 export function unpack(packed: Packed, timeBase = 0, forwardedBy?: string): Message[] {
   const [originRows, topics, numbers, bodies, expiries, headers] = packed;

@@ -110,7 +110,8 @@ function addressesAfter({ value, seen }: Learnt, last: DeviceRecord | undefined)
 
 async function renewEpoch({ dataDirectory, host }: Device): Promise<void> {
   if (!existsSync(storePath(dataDirectory))) return;
-  const store = await new StoreOpener(dataDirectory, host).open((open) => Promise.resolve(open));
+  const opener = new StoreOpener(dataDirectory, host, { keepFormat: true });
+  const store = await opener.open((open) => Promise.resolve(open));
   try {
     await store.renewEpoch(host.random);
   } finally {

@@ -7,15 +7,13 @@ import {
   LAST_SEEN_KEY,
   LEDGER_KEY,
   RETAINED_TOTALS_KEY,
+  RetainedRecords,
   type Totals,
   totalsSchema,
 } from '../manager/index.ts';
-import { packedSchema, unpack } from '../message/packing.ts';
-import { sizeOf } from '../message/size.ts';
 import { decodeRecord } from '../store/record.ts';
 import type { Progress, Scrub } from '../store/scrub.ts';
 import type { Store } from '../store/store.ts';
-import { Table } from '../store/table.ts';
 import { type Recount, recount } from './recount.ts';
 import { storedQueues } from './stored-queues.ts';
 
@@ -54,8 +52,8 @@ export async function audit(store: Store, scrub: Scrub, progress: Progress): Pro
 
   const shortfall = takenIn(ledger) - settled(ledger) - ledger.temporary - queued;
   const [lost, surplus] = [Math.max(0, shortfall), Math.max(0, -shortfall)];
-  const current = !scrub.recordsLost || (scrub.marker?.commit ?? -1) >= scrub.lastCommit;
-  const rolledBack = (scrub.marker?.commit ?? 0) > scrub.lastCommit;
+  const current = !scrub.recordsLost || (scrub.markedCommit ?? -1) >= scrub.lastCommit;
+  const rolledBack = (scrub.markedCommit ?? 0) > scrub.lastCommit;
   const atLastCommit = rolledBack ? latest(stored) : ledger;
   const exact =
     current && surplus === 0 && !mayHaveReturned({ atLastCommit, ledger, recounts, lost });
@@ -126,11 +124,14 @@ function keepTimeAhead(store: Store, recounts: readonly Recount[]): void {
 
 async function recountRetained(store: Store): Promise<void> {
   const totals = { count: 0, bytes: 0 };
-  for await (const [, packed] of new Table(store, 'retained', packedSchema).entries()) {
-    for (const message of unpack(packed)) {
-      totals.count += 1;
-      totals.bytes += sizeOf(message);
+  const records = new RetainedRecords(store);
+  for await (const record of records.entries()) {
+    if ((await records.complete(record)) === undefined) {
+      records.delete(record);
+      continue;
     }
+    totals.count += 1;
+    totals.bytes += record.bytes;
   }
   store.put(RETAINED_TOTALS_KEY, totals);
 }

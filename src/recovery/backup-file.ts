@@ -6,7 +6,7 @@
 import { createHash } from 'node:crypto';
 import type { FileHandle } from 'node:fs/promises';
 import type { Row } from '../store/engine.ts';
-import { FORMAT_VERSION, refuseNewerFormat } from '../store/format.ts';
+import { FIRST_FORMAT, refuseNewerFormat } from '../store/format.ts';
 
 export const BACKUP_SIGNATURE = 'holdfast backup format ';
 
@@ -16,9 +16,19 @@ const LENGTHS_BYTES = 8;
 const DIGEST_BYTES = 32;
 const CHUNK_BYTES = 1024 * 1024;
 
-export async function writeBackup(file: FileHandle, rows: Iterable<Row>): Promise<void> {
+/** A backup has the format of the store that it was made from. */
+export interface Backup {
+  readonly format: number;
+  readonly rows: AsyncIterable<Row>;
+}
+
+export async function writeBackup(
+  file: FileHandle,
+  format: number,
+  rows: Iterable<Row>,
+): Promise<void> {
   const hash = createHash('sha256');
-  let pending: Buffer[] = [Buffer.from(`${BACKUP_SIGNATURE}${FORMAT_VERSION}\n`)];
+  let pending: Buffer[] = [Buffer.from(`${BACKUP_SIGNATURE}${format}\n`)];
   let pendingBytes = 0;
   const flush = async (): Promise<void> => {
     const chunk = Buffer.concat(pending);
@@ -42,10 +52,12 @@ export async function writeBackup(file: FileHandle, rows: Iterable<Row>): Promis
 }
 
 /** Checks the whole file, and only then returns its rows, which are read as they are iterated. */
-export async function readBackup(file: FileHandle, name: string): Promise<AsyncIterable<Row>> {
+export async function readBackup(file: FileHandle, name: string): Promise<Backup> {
   const firstLine = FIRST_LINE.exec((await readAt(file, 0, LONGEST_FIRST_LINE)).toString('latin1'));
-  if (firstLine === null) throw new Error(`${name} is not a Holdfast backup`);
-  refuseNewerFormat(Number(firstLine[1]), name);
+  const format = Number(firstLine?.[1] ?? 0);
+  if (firstLine === null || format < FIRST_FORMAT)
+    throw new Error(`${name} is not a Holdfast backup`);
+  refuseNewerFormat(format, name);
 
   const end = (await file.stat()).size - DIGEST_BYTES;
   const hash = createHash('sha256');
@@ -55,7 +67,7 @@ export async function readBackup(file: FileHandle, name: string): Promise<AsyncI
   if (end < 0 || !hash.digest().equals(await readAt(file, end, DIGEST_BYTES))) {
     throw new Error(`${name} is damaged or incomplete: it fails its checksum. Nothing was changed`);
   }
-  return rowsOf(file, firstLine[0].length, end);
+  return { format, rows: rowsOf(file, firstLine[0].length, end) };
 }
 
 async function* rowsOf(file: FileHandle, position: number, end: number): AsyncGenerator<Row> {

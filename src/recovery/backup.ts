@@ -5,8 +5,9 @@ import { sync } from '../host/durable-files.ts';
 import { exclusively, replaceStore, storePath } from '../store/data-directory.ts';
 import type { Row } from '../store/engine.ts';
 import { checkFormatFile } from '../store/format.ts';
+import { describesFiles } from '../store/keys.ts';
 import type { Scrub } from '../store/scrub.ts';
-import { BACKUP_SIGNATURE, readAt, readBackup, writeBackup } from './backup-file.ts';
+import { type Backup, BACKUP_SIGNATURE, readAt, readBackup, writeBackup } from './backup-file.ts';
 import { withScrub } from './dry-run.ts';
 import { assess } from './repair.ts';
 import { fillReplacement, type RecoveryJob } from './replacement.ts';
@@ -31,7 +32,7 @@ export async function backUp(
     const partial = `${path}.${process.pid}.partial`;
     const file = await open(partial, 'w', 0o600);
     try {
-      await writeBackup(file, rowsOf(scrub, job));
+      await writeBackup(file, scrub.format, rowsOf(scrub, job));
       await file.sync();
       await rename(partial, path);
       await sync(dirname(path));
@@ -57,19 +58,16 @@ export async function restore(job: RecoveryJob, path: string): Promise<{ setAsid
   const { directory } = job;
   const file = await open(path, 'r');
   try {
-    const changes = await readBackup(file, path);
+    const backup = await readBackup(file, path);
     checkFormatFile(storePath(directory));
     await mkdir(directory, { recursive: true, mode: 0o700 });
-    return await exclusively(directory, () => replaceWith(job, changes));
+    return await exclusively(directory, () => replaceWith(job, backup));
   } finally {
     await file.close();
   }
 }
 
-async function replaceWith(
-  job: RecoveryJob,
-  changes: AsyncIterable<Row>,
-): Promise<{ setAsideIn?: string }> {
+async function replaceWith(job: RecoveryJob, backup: Backup): Promise<{ setAsideIn?: string }> {
   const { directory } = job;
   const old = storePath(directory);
   const aside = existsSync(old) ? await SetAside.plan(directory, old, () => true) : undefined;
@@ -78,8 +76,8 @@ async function replaceWith(
     'delivered since then may be delivered again' +
     (aside === undefined ? '' : `. The store that was here is kept in ${aside.name}`);
 
-  await replaceStore(directory, async (path) => {
-    await fillReplacement(job, { path, create: true, changes }, async (_, alarms) => {
+  await replaceStore(directory, backup.format, async (path) => {
+    await fillReplacement(job, { path, ...backup }, async (_, alarms) => {
       alarms.raise('restored', text);
       await aside?.warnOfGrowth(alarms);
     });
@@ -90,10 +88,10 @@ async function replaceWith(
 
 function* rowsOf(scrub: Scrub, { progress }: RecoveryJob): Generator<Row> {
   let count = 0;
-  for (const { key, value } of scrub.entries()) {
-    if (value === undefined) continue;
+  for (const row of scrub.rows()) {
+    if (describesFiles(row[0])) continue;
     progress('copying records', (count += 1));
-    yield [key.toString(), value];
+    yield row;
   }
 }
 

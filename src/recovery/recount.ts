@@ -83,7 +83,7 @@ async function recountLane(
     end = segment.end;
     newestAt = segment.putAt;
     // An empty segment has reappeared because its deletion was lost, so it is deleted again.
-    if (segment.live === 0) records.save(segment, segment.end);
+    if (segment.live === 0 || segment.lostBodies) records.save(segment, segment.first);
     for (const [sequence, message] of queuedIn(segment)) {
       oldest ??= { head: sequence, oldestAt: segment.putAt };
       bytes += sizeOf(message);

@@ -1,10 +1,12 @@
 import { exclusively, replaceStore } from '../store/data-directory.ts';
 import type { Change } from '../store/engine.ts';
 import { checkFormatFile } from '../store/format.ts';
-import { corrections, linkTables, type Placement, placeTables } from '../store/salvage.ts';
+import { IDENTITY_KEY } from '../store/keys.ts';
+import { LOG_FILE } from '../store/log/recovery-log.ts';
+import { corrections, linkFiles, type Placement, placeTables } from '../store/salvage.ts';
 import type { Scrub } from '../store/scrub.ts';
-import { IDENTITY_KEY } from '../store/store.ts';
 import { audit } from './audit.ts';
+import { recountBodies } from './body-count.ts';
 import { dryRun, existingStore, withScrub } from './dry-run.ts';
 import { fillReplacement, type RecoveryJob } from './replacement.ts';
 import { alarmText, type DamageReport, reportOn } from './report.ts';
@@ -47,16 +49,15 @@ export function assess(job: RecoveryJob, scrub: Scrub): Promise<DamageReport> {
 }
 
 function rebuild(job: RecoveryJob, scrub: Scrub): Promise<RepairReport> {
-  return replaceStore(job.directory, async (path) => {
-    // Intact tables are linked into the new store. A second link here would pin their space for
-    // ever.
-    const intact = new Set(scrub.tables.filter((each) => each.intact).map(({ file }) => file.name));
-    const aside = await SetAside.plan(job.directory, scrub.path, (file) => !intact.has(file));
+  return replaceStore(job.directory, scrub.format, async (path) => {
+    const sound = soundFiles(scrub);
+    const aside = await SetAside.plan(job.directory, scrub.path, (file) => !sound.has(file));
 
     const placement = placeTables(scrub);
-    await linkTables(scrub, placement, path);
-    const source = { path, create: false, changes: changesFor(scrub, placement) };
+    await linkFiles(scrub, placement, path);
+    const source = { path, format: scrub.format, corrections: changesFor(scrub, placement) };
     const report = await fillReplacement(job, source, async (store, alarms) => {
+      await recountBodies(store);
       const found = reportOn(scrub, await audit(store, scrub, job.progress));
       await aside.warnOfGrowth(alarms);
       // Each repair has its own alarm key, so that it does not replace the alarm for an earlier
@@ -69,11 +70,19 @@ function rebuild(job: RecoveryJob, scrub: Scrub): Promise<RepairReport> {
   });
 }
 
+/** The files whose contents are all in the new store. Setting them aside would pin their space. */
+function soundFiles({ tables, values, findings }: Scrub): Set<string> {
+  const intact = tables.filter((table) => table.intact).map(({ file }) => file.name);
+  const others = [LOG_FILE, ...values.filesInUse];
+  const damaged = new Set(findings.map(({ file }) => file));
+  return new Set([...intact, ...others.filter((name) => !damaged.has(name))]);
+}
+
 /** Restores the identity from the commit marker, so that peers see neither a new store nor a copy. */
 function* changesFor(scrub: Scrub, placement: Placement): Generator<Change> {
   yield* corrections(scrub, placement);
-  const { marker, lastCommit } = scrub;
+  const { marker, markedCommit = 0, lastCommit } = scrub;
   const identity = new Map(marker?.records).get(IDENTITY_KEY);
-  const isNewest = (marker?.commit ?? 0) >= lastCommit || scrub.get(IDENTITY_KEY) === undefined;
+  const isNewest = markedCommit >= lastCommit || scrub.get(IDENTITY_KEY) === undefined;
   if (identity !== undefined && isNewest) yield [IDENTITY_KEY, identity];
 }

@@ -1,7 +1,8 @@
 import type { Host } from '../host/host.ts';
 import { Alarms } from '../manager/index.ts';
 import { loadLevel } from '../store/addon.ts';
-import type { Change } from '../store/engine.ts';
+import type { Change, Engine } from '../store/engine.ts';
+import { engineOn } from '../store/layers.ts';
 import { LevelEngine } from '../store/level-engine.ts';
 import { writeAll } from '../store/salvage.ts';
 import type { Progress } from '../store/scrub.ts';
@@ -16,20 +17,26 @@ export interface RecoveryJob {
 
 interface ReplacementSource {
   readonly path: string;
-  /** Whether there is no database at `path` yet. */
-  readonly create: boolean;
-  readonly changes: Iterable<Change> | AsyncIterable<Change>;
+  readonly format: number;
+  /** Changes to the files that are linked at `path`. Without any, a new database is made there. */
+  readonly corrections?: Iterable<Change>;
+  /** Records to add, which go wherever the format keeps them. */
+  readonly rows?: AsyncIterable<Change>;
 }
 
 /** Writes the database that is to replace a store, then lets `finish` work on it and raise alarms. */
 export async function fillReplacement<Result>(
   { directory, host, progress }: RecoveryJob,
-  { path, create, changes }: ReplacementSource,
+  { path, format, corrections, rows }: ReplacementSource,
   finish: (store: Store, alarms: Alarms) => Promise<Result>,
 ): Promise<Result> {
-  const engine = await LevelEngine.open(await loadLevel(directory), path, { create });
+  const create = corrections === undefined;
+  const level = await LevelEngine.open(await loadLevel(directory), path, { create });
+  let engine: Engine = level;
   try {
-    await writeAll(engine, changes, progress);
+    if (corrections !== undefined) await writeAll(level, corrections, progress);
+    engine = await engineOn(level, path, format);
+    if (rows !== undefined) await writeAll(engine, rows, progress);
   } catch (error) {
     await engine.close();
     throw error;

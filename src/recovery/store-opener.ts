@@ -3,7 +3,7 @@ import { repeat } from '../host/clock.ts';
 import { describeError } from '../host/errors.ts';
 import type { Host } from '../host/host.ts';
 import { throttled } from '../host/log.ts';
-import { openDataDirectory, storePath } from '../store/data-directory.ts';
+import { openDataDirectory, type OpenOptions, storePath } from '../store/data-directory.ts';
 import { Store } from '../store/store.ts';
 import { isDamage, isDiskError, isDiskFull } from '../store/store-error.ts';
 import { checkCompleteness } from './completeness.ts';
@@ -22,7 +22,11 @@ export class StoreOpener {
   /** Whether the last store stopped because the disk was full. */
   private ranOutOfSpace = false;
 
-  constructor(directory: string, host: Host) {
+  constructor(
+    directory: string,
+    host: Host,
+    private readonly options: OpenOptions = {},
+  ) {
     this.reserve = new Reserve(directory);
     const log = throttled(host.log, host.clock, 1);
     this.job = {
@@ -68,7 +72,8 @@ export class StoreOpener {
 
   private async openOnce<Built>(build: (store: Store) => Promise<Built>): Promise<Built> {
     const { directory, host } = this.job;
-    const store = await Store.open(await openDataDirectory(directory), host, { onDamage: 'stop' });
+    const engine = await openDataDirectory(directory, this.options);
+    const store = await Store.open(engine, host, { onDamage: 'stop' });
     try {
       await checkCompleteness(store);
     } catch (error) {

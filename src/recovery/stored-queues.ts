@@ -76,7 +76,12 @@ export async function* segmentsOf(
   const records = new SegmentRecords(store, id, priority);
   const head = state?.lanes.find((lane) => lane.priority === priority)?.head ?? 0;
   for (let from = 0; from < LAST_SEQUENCE;) {
-    const reading = await records.read({ from, to: LAST_SEQUENCE, head, budgetBytes: READ_BYTES });
+    const reading = await records.salvage({
+      from,
+      to: LAST_SEQUENCE,
+      head,
+      budgetBytes: READ_BYTES,
+    });
     yield* reading.segments;
     from = reading.end;
     await store.synced();

@@ -6,11 +6,12 @@ import { sync } from '../host/durable-files.ts';
 import { loadLevel } from './addon.ts';
 import { createCommitMarker } from './commit-marker.ts';
 import type { Engine } from './engine.ts';
-import { checkFormatFile, writeFormatFile } from './format.ts';
+import { checkFormatFile, FIRST_FORMAT, FORMAT_FILE, FORMAT_VERSION } from './format.ts';
 import { inspect } from './inspection.ts';
+import { adoptFormat, engineOn, migrate } from './layers.ts';
 import { LevelEngine } from './level-engine.ts';
 import { holdLock, inUse, refuseIfOpen } from './lock.ts';
-import { isDiskFull } from './store-error.ts';
+import { isDiskFull, StoreDamagedError } from './store-error.ts';
 
 const STORE = 'store';
 /** A database under construction. Until it is renamed, it can safely be deleted. */
@@ -26,11 +27,19 @@ export function storePath(directory: string): string {
   return existsSync(replacement) ? replacement : join(directory, STORE);
 }
 
+export interface OpenOptions {
+  /** Leaves the store readable by the release before this one, in place of migrating it. */
+  readonly keepFormat?: boolean;
+}
+
 /**
  * Opens the database in a data directory, making both if this is the first start.
- * @throws StoreDamagedError, before LevelDB has touched anything
+ * @throws StoreDamagedError, before LevelDB has touched any file that is damaged
  */
-export async function openDataDirectory(directory: string): Promise<Engine> {
+export async function openDataDirectory(
+  directory: string,
+  { keepFormat = false }: OpenOptions = {},
+): Promise<Engine> {
   checkFormatFile(storePath(directory));
   await mkdir(directory, { recursive: true, mode: 0o700 });
   const Level = await loadLevel(directory);
@@ -39,17 +48,22 @@ export async function openDataDirectory(directory: string): Promise<Engine> {
   if (existsSync(guard) || storePath(directory) !== path) {
     await exclusively(directory, () => Promise.resolve());
   }
-  if (!existsSync(path)) await createStore(Level, directory);
+  if (!existsSync(path))
+    await createStore(Level, directory, keepFormat ? FIRST_FORMAT : FORMAT_VERSION);
 
-  const engine = await openStore(Level, path);
+  const level = await openLevel(Level, path);
   try {
     // A repair takes the guard and then tries the store's lock, so one process always sees the
     // other.
     if (existsSync(guard)) throw inUse(path);
     await removeUnfinished(directory);
-    return engine;
+    // Read again under the lock, since another process may have migrated the store meanwhile.
+    const found = checkFormatFile(path);
+    if (found === undefined) throw new StoreDamagedError(`${FORMAT_FILE} is damaged or missing`);
+    const isCurrent = keepFormat || found === FORMAT_VERSION;
+    return await engineOn(level, path, isCurrent ? found : await migrate(path));
   } catch (error) {
-    await engine.close();
+    await level.close();
     throw error;
   }
 }
@@ -80,9 +94,10 @@ export async function exclusively<Result>(
  */
 export async function replaceStore<Result>(
   directory: string,
+  format: number,
   fill: (path: string) => Promise<Result>,
 ): Promise<Result> {
-  const result = await buildAs(directory, REPLACEMENT, fill);
+  const result = await buildAs(directory, REPLACEMENT, format, fill);
   await promoteReplacement(directory);
   return result;
 }
@@ -92,7 +107,7 @@ export async function replaceStore<Result>(
  * failed open has held the lock, so the strays are not another process's work and can be deleted
  * here.
  */
-async function openStore(Level: typeof ClassicLevel, path: string): Promise<Engine> {
+async function openLevel(Level: typeof ClassicLevel, path: string): Promise<LevelEngine> {
   const { unchecked, strays } = inspect(path);
   try {
     return await LevelEngine.open(Level, path, { create: false, unchecked });
@@ -103,8 +118,12 @@ async function openStore(Level: typeof ClassicLevel, path: string): Promise<Engi
   }
 }
 
-async function createStore(Level: typeof ClassicLevel, directory: string): Promise<void> {
-  await buildAs(directory, STORE, async (path) => {
+async function createStore(
+  Level: typeof ClassicLevel,
+  directory: string,
+  format: number,
+): Promise<void> {
+  await buildAs(directory, STORE, format, async (path) => {
     await (await LevelEngine.open(Level, path, { create: true })).close();
   });
   await sync(join(directory, '..'));
@@ -114,11 +133,12 @@ async function createStore(Level: typeof ClassicLevel, directory: string): Promi
 async function buildAs<Result>(
   directory: string,
   name: string,
+  format: number,
   fill: (path: string) => Promise<Result>,
 ): Promise<Result> {
   const unfinished = await mkdtemp(join(directory, UNFINISHED));
   try {
-    await writeFormatFile(unfinished);
+    await adoptFormat(unfinished, format);
     await createCommitMarker(unfinished);
     const result = await fill(unfinished);
     await sync(unfinished);

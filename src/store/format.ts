@@ -1,11 +1,14 @@
+import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
-import { writeSynced } from '../host/durable-files.ts';
+import { sync, writeSynced } from '../host/durable-files.ts';
 import { crc32 } from './checksum.ts';
 import { readWhole } from './files/open-file.ts';
 import { StoreRefusedError } from './store-error.ts';
 
 /** The layout of keys and records that docs/store-format.md describes. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
+/** LevelDB alone: no recovery log, no value files, and every body inside its message. */
+export const FIRST_FORMAT = 1;
 
 /** Repeats the format version outside LevelDB, which rewrites files merely by opening them. */
 export const FORMAT_FILE = 'FORMAT';
@@ -19,20 +22,24 @@ export function refuseNewerFormat(version: number, what = 'the store'): void {
 }
 
 /**
- * Whether the FORMAT file is intact. If it is not, the identity record decides the format.
+ * The version in the FORMAT file. If the file is damaged, the identity record has the last word.
  * @throws StoreRefusedError if the file names a newer format
  */
-export function checkFormatFile(path: string): boolean {
+export function checkFormatFile(path: string): number | undefined {
   const text = readWhole(path, FORMAT_FILE)?.toString('latin1') ?? '';
   const version = Number(/^holdfast store format (\d+)\n/.exec(text)?.[1] ?? 0);
   if (text === firstLine(version) || text.startsWith(formatText(version))) {
     refuseNewerFormat(version);
   }
-  return text === formatText(FORMAT_VERSION);
+  return version >= FIRST_FORMAT && text === formatText(version) ? version : undefined;
 }
 
-export function writeFormatFile(path: string): Promise<void> {
-  return writeSynced(join(path, FORMAT_FILE), formatText(FORMAT_VERSION));
+/** A power cut leaves either the old file or the new. */
+export async function writeFormatFile(path: string, version: number): Promise<void> {
+  const draft = join(path, `${FORMAT_FILE}.new`);
+  await writeSynced(draft, formatText(version));
+  await rename(draft, join(path, FORMAT_FILE));
+  await sync(path);
 }
 
 function firstLine(version: number): string {

@@ -1,6 +1,6 @@
 /** Checks a store's files without LevelDB, which hides some damage and then deletes the evidence. */
 
-import { COMMIT_KEY, commitNumberIn, MARKER_FILE } from './commit-marker.ts';
+import { MARKER_FILE } from './commit-marker.ts';
 import { unlessMalformed } from './files/byte-reader.ts';
 import { type Entry, withoutTrailer } from './files/entry.ts';
 import { readLog } from './files/log-file.ts';
@@ -11,10 +11,10 @@ import { CURRENT_FILE, fileName, type Snapshot, takeSnapshot } from './files/sna
 import { TableFile } from './files/table-file.ts';
 import { readBatch } from './files/write-batch.ts';
 import { checkFormatFile, FORMAT_FILE } from './format.ts';
+import { BULK_PREFIXES, COMMIT_KEY } from './keys.ts';
+import { describeLost } from './log/blocks.ts';
+import { numberIn } from './record.ts';
 import { StoreDamagedError } from './store-error.ts';
-
-/** The keys under these prefixes grow without limit, so a start does not read them. */
-const BULK_PREFIXES = ['m/', 'retained/'];
 
 export interface Finding {
   readonly file: string;
@@ -53,7 +53,7 @@ interface LogReading {
  * @throws StoreDamagedError
  */
 export function inspect(path: string): Inspection {
-  const formatIntact = checkFormatFile(path);
+  const formatIntact = checkFormatFile(path) !== undefined;
   const snapshot = takeSnapshot(path);
   try {
     const { manifest, findings } = checkListing(snapshot, formatIntact);
@@ -116,13 +116,12 @@ export function readLogs(
 ): LogReading {
   const entries: Entry[] = [];
   const findings: Finding[] = [];
-  let lastCommit = commitNumberIn(lookUp(tables, COMMIT_KEY));
+  let lastCommit = numberIn(COMMIT_KEY, lookUp(tables, COMMIT_KEY)?.value);
   let suspect: OpenFile | undefined;
   const reach = (commit: number): void => {
     const lost = commit - lastCommit;
     if (lost <= 0) return;
-    const problem = `lacks ${lost} synced ${lost === 1 ? 'commit' : 'commits'}`;
-    findings.push({ file: suspect?.name ?? 'the log', problem });
+    findings.push({ file: suspect?.name ?? 'the log', problem: describeLost(lost) });
   };
 
   for (const [number, file] of logs) {
@@ -132,7 +131,7 @@ export function readLogs(
     if (garbled || suspect === undefined) suspect = file;
     for (const record of records) {
       const batch = unlessMalformed(() => readBatch(record)) ?? [];
-      const commit = commitNumberIn(batch.at(-1)?.value);
+      const commit = numberIn(COMMIT_KEY, batch.at(-1)?.value);
       reach(commit - 1);
       lastCommit = Math.max(lastCommit, commit);
       suspect = file;

@@ -1,30 +1,32 @@
 import { statfsSync } from 'node:fs';
 import type { BatchOperation, ClassicLevel } from 'classic-level';
-import { COMMIT_KEY, CommitMarker } from './commit-marker.ts';
+import { CommitMarker } from './commit-marker.ts';
 import {
   APPEND_COST_BYTES,
   type Change,
   type Engine,
+  PAGE_BYTES,
+  PAGE_ROWS,
   type Range,
   type Row,
   sizeOfChanges,
   type Space,
 } from './engine.ts';
 import type { ListedTable } from './files/manifest.ts';
+import { COMMIT_KEY } from './keys.ts';
 import { LazyTableCheck } from './lazy-table-check.ts';
 import { inUse, isLocked } from './lock.ts';
+import { ReadsInProgress } from './reads-in-progress.ts';
 import { isIntact } from './record.ts';
 import { StoreDamagedError } from './store-error.ts';
 
-type Database = ClassicLevel<string, Buffer>;
+type LevelDb = ClassicLevel<string, Buffer>;
 
 interface Bounds {
   readonly gte: string;
   readonly lt?: string;
 }
 
-const READ_ROWS = 512;
-const READ_BYTES = 32 * 1024;
 /** A record is written to LevelDB's log, then to a table, and again by compactions. */
 const TIMES_WRITTEN = 3;
 /** Outside every range, so a seek to it ends an iterator. */
@@ -38,15 +40,16 @@ const TUNING = {
   maxOpenFiles: 74,
 };
 
-/** An {@link Engine} on one LevelDB directory. */
+/** One LevelDB directory. By itself, it is the engine of a store of format 1. */
 export class LevelEngine implements Engine {
+  readonly format = 1;
+  readonly marker: CommitMarker;
   bytesWritten = 0;
 
-  private readonly marker: CommitMarker;
-  private readonly reads = new Set<Promise<unknown>>();
+  private readonly reads = new ReadsInProgress();
 
   private constructor(
-    private readonly db: Database,
+    private readonly db: LevelDb,
     private readonly tableCheck: LazyTableCheck,
   ) {
     this.marker = new CommitMarker(db.location, (key) => this.get(key));
@@ -81,8 +84,13 @@ export class LevelEngine implements Engine {
     return this.db.getSync(key);
   }
 
-  async read({ from, to }: Range): Promise<Row[]> {
-    const rows = await this.firstRows({ gte: from, lt: to }, READ_ROWS);
+  async fetch(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
+    for (const key of keys) this.tableCheck.check(key, key);
+    return this.reads.track(this.db.getMany([...keys]));
+  }
+
+  async read({ from, to }: Range, maxRows = PAGE_ROWS): Promise<Row[]> {
+    const rows = await this.firstRows({ gte: from, lt: to }, maxRows);
     this.tableCheck.check(from, rows.at(-1)?.[0] ?? to);
     if (rows.length === 0) await this.checkRowAfter(from);
     return rows;
@@ -90,12 +98,12 @@ export class LevelEngine implements Engine {
 
   async write(changes: readonly Change[]): Promise<void> {
     // Not a chained batch, whose native copy of the data lives on until a full garbage collection.
-    const operations = changes.map(([key, value]): BatchOperation<Database, string, Buffer> => {
+    const operations = changes.map(([key, value]): BatchOperation<LevelDb, string, Buffer> => {
       return value === undefined ? { type: 'del', key } : { type: 'put', key, value };
     });
     operations.push({ type: 'put', key: COMMIT_KEY, value: this.marker.nextNumber() });
     await this.db.batch(operations, { sync: true });
-    this.marker.synced(changes);
+    this.marker.batchSynced(changes);
     this.bytesWritten += APPEND_COST_BYTES + sizeOfChanges(changes) * TIMES_WRITTEN;
   }
 
@@ -104,9 +112,9 @@ export class LevelEngine implements Engine {
    * tables only at the end of a compaction. So an empty compaction follows, once those reads end.
    */
   async compact({ from, to }: Range): Promise<void> {
-    await Promise.allSettled(this.reads);
+    await this.reads.ended();
     await this.db.compactRange(from, to);
-    await Promise.allSettled(this.reads);
+    await this.reads.ended();
     await this.db.compactRange(BEFORE_ALL_KEYS, BEFORE_ALL_KEYS);
   }
 
@@ -128,17 +136,15 @@ export class LevelEngine implements Engine {
   }
 
   private firstRows(range: Bounds, count: number): Promise<Row[]> {
-    const read = this.iterate(range, count).finally(() => this.reads.delete(read));
-    this.reads.add(read);
-    return read;
+    return this.reads.track(this.iterate(range, count));
   }
 
   private async iterate(range: Bounds, count: number): Promise<Row[]> {
-    const iterator = this.db.iterator({ ...range, highWaterMarkBytes: READ_BYTES });
+    const iterator = this.db.iterator({ ...range, highWaterMarkBytes: PAGE_BYTES });
     try {
       const rows = await iterator.nextv(count);
       // The addon keeps its copy of the last rows, closed or not, until a full garbage collection.
-      if (rows.reduce((bytes, [, value]) => bytes + value.length, 0) >= READ_BYTES / 4) {
+      if (rows.reduce((bytes, [, value]) => bytes + value.length, 0) >= PAGE_BYTES / 4) {
         iterator.seek(BEFORE_ALL_KEYS);
         await iterator.nextv(1);
       }

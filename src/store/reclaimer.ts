@@ -1,15 +1,16 @@
+import { type Bodies, splitHolder } from './bodies.ts';
 import { type Range, startingWith } from './engine.ts';
 
 export const PURGE_PREFIX = 'doomed/';
-/** Deleting fewer records than this is not worth a compaction. */
+/** Deleting fewer records than this is not worth a compaction, unless they held large bodies. */
 const COMPACT_FROM_RECORDS = 64;
 
 interface ReclaimedStore {
+  readonly bodies: Bodies;
   put(key: string, value: unknown): void;
   delete(key: string): void;
   synced(): Promise<void>;
   scan(range: Range): AsyncIterable<Iterable<readonly [key: string, value: unknown]>>;
-  keys(range: Range): Promise<string[]>;
   compact(range: Range): Promise<void>;
   fail(cause: unknown): Error;
 }
@@ -58,20 +59,23 @@ export class Reclaimer {
   }
 
   private async deleteAll(prefix: string): Promise<void> {
+    const { store } = this;
     const range = startingWith(prefix);
     let deleted = 0;
-    let from = range.from;
-    for (;;) {
-      await this.store.synced();
-      const keys = await this.store.keys({ from, to: range.to });
-      const last = keys.at(-1);
-      if (last === undefined) break;
-      for (const key of keys) this.store.delete(key);
-      deleted += keys.length;
-      from = `${last}\0`;
+    let heldBodies = false;
+    await store.synced();
+    for await (const page of store.scan(range)) {
+      for (const [key, value] of page) {
+        const { bodies } = splitHolder(value);
+        store.delete(key);
+        store.bodies.release(bodies);
+        deleted += 1;
+        heldBodies ||= bodies.length > 0;
+      }
+      await store.synced();
     }
-    this.store.delete(PURGE_PREFIX + prefix);
-    if (deleted >= COMPACT_FROM_RECORDS) await this.store.compact(range);
+    store.delete(PURGE_PREFIX + prefix);
+    if (heldBodies || deleted >= COMPACT_FROM_RECORDS) await store.compact(range);
   }
 
   private add(name: string, job: () => Promise<void>): void {

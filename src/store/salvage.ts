@@ -5,11 +5,11 @@
 
 import { join } from 'node:path';
 import { linkOrCopy, writeSynced } from '../host/durable-files.ts';
-import { COMMIT_KEY } from './commit-marker.ts';
-import type { Change, Engine } from './engine.ts';
+import { type Change, type Engine, sizeOfChange } from './engine.ts';
 import { writeManifest } from './files/manifest.ts';
 import type { Source } from './files/merge.ts';
 import { CURRENT_FILE } from './files/snapshot.ts';
+import { COMMIT_KEY } from './keys.ts';
 import type { Progress, Scrub, ScrubbedTable } from './scrub.ts';
 
 /** Deepest first, since deeper levels hold more before LevelDB wants to compact them. */
@@ -33,8 +33,11 @@ export function placeTables({ tables }: Scrub): Placement {
   return placement;
 }
 
-/** Makes the empty directory `path` a database of the placed tables, by linking to them. */
-export async function linkTables(scrub: Scrub, placement: Placement, path: string): Promise<void> {
+/** Makes the empty directory `path` a database of the placed tables and the value files in use. */
+export async function linkFiles(scrub: Scrub, placement: Placement, path: string): Promise<void> {
+  for (const name of scrub.values.filesInUse)
+    await linkOrCopy(join(scrub.path, name), join(path, name));
+
   let lastNumber = 0;
   let lastSequence = 0;
   for (const table of placement.keys()) {
@@ -63,6 +66,7 @@ export function* corrections(scrub: Scrub, placement: Placement): Generator<Chan
     const needed = linked === 0 ? value !== undefined : sources.length > 1;
     if (needed) yield [key.toString(), value];
   }
+  yield* scrub.values.usageChanges();
 }
 
 /** Writes any number of changes, a batch at a time. The engine numbers its commits afresh. */
@@ -75,10 +79,9 @@ export async function writeAll(
   let bytes = 0;
   let count = 0;
   for await (const change of changes) {
-    const [key, value] = change;
-    if (key === COMMIT_KEY) continue;
+    if (change[0] === COMMIT_KEY) continue;
     batch.push(change);
-    bytes += key.length + (value?.length ?? 0);
+    bytes += sizeOfChange(change);
     count += 1;
     if (bytes < BATCH_BYTES) continue;
     await engine.write(batch);

@@ -34,9 +34,24 @@ export function isDamage(error: unknown): boolean {
   });
 }
 
-/** Whether the error came from LevelDB, and so may be a sign of a damaged file. */
+/** How Linux reports a bad sector, a bad checksum and a corrupt inode. */
+const MEDIA_ERRORS = [
+  'EIO',
+  'EBADMSG',
+  'EUCLEAN',
+  'Unknown system error -74',
+  'Unknown system error -117',
+];
+
+export function isMediaError(error: unknown): boolean {
+  return MEDIA_ERRORS.includes(errorCode(error) ?? '');
+}
+
+/** Whether the error came from LevelDB or the device, and so may be a sign of a damaged file. */
 export function isDiskError(error: unknown): boolean {
-  return causes(error).some((cause) => errorCode(cause)?.startsWith('LEVEL_'));
+  return causes(error).some(
+    (cause) => isMediaError(cause) || errorCode(cause)?.startsWith('LEVEL_'),
+  );
 }
 
 function causes(error: unknown): Error[] {

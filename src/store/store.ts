@@ -1,18 +1,23 @@
+import { constants, inflateRawSync } from 'node:zlib';
 import * as v from 'valibot';
 import { describeError } from '../host/errors.ts';
-import type { Host, Random } from '../host/host.ts';
+import type { Host, Random, Zlib } from '../host/host.ts';
 import { type Log, throttled } from '../host/log.ts';
 import { epochSchema } from '../message/packing.ts';
-import type { Engine, Range, Space } from './engine.ts';
-import { FORMAT_VERSION, refuseNewerFormat } from './format.ts';
+import { Bodies, LARGE_BODY_BYTES } from './bodies.ts';
+import { type Engine, pagesOf, type Range, type Row, type Space } from './engine.ts';
+import { refuseNewerFormat } from './format.ts';
+import { IDENTITY_KEY } from './keys.ts';
 import { Reclaimer } from './reclaimer.ts';
-import { decodeRecord, isIntact } from './record.ts';
+import { contentOf, decodeRecord, DEFLATED, hasFlag, isIntact } from './record.ts';
+import { RecordEncoder } from './record-encoder.ts';
 import { StoreDamagedError, StoreStoppedError } from './store-error.ts';
 import { SupervisedClock } from './supervised-clock.ts';
 import { type Flushable, Writer } from './writer.ts';
 
-export const IDENTITY_KEY = 'identity';
 const ID_BYTES = 8;
+/** Inflating more than this would hold up the event loop. */
+const INFLATE_INLINE_BYTES = 128 * 1024;
 const DAMAGE_COUNT_KEY = 'damage';
 /** Records that fail their checksum are moved here, byte for byte. */
 const DAMAGED_PREFIX = 'damaged/';
@@ -28,6 +33,8 @@ interface StoreOptions {
   readonly onDamage: 'set-aside' | 'stop';
   /** Whether to resume the purges that the last run left. Default true. */
   readonly purge?: boolean;
+  /** Lets a simulation with short messages treat some of them as large. */
+  readonly largeBodyBytes?: number;
 }
 
 /** A decoded row. The value is `undefined` if the record was damaged and has been set aside. */
@@ -49,21 +56,28 @@ export class Store {
   /** Timers on this clock end when the store stops, and an exception in a timer fails the store. */
   readonly clock: SupervisedClock;
   readonly reclaimer: Reclaimer = new Reclaimer(this);
+  readonly bodies: Bodies;
 
   private readonly writer: Writer;
   private readonly log: Log;
+  private readonly zlib: Zlib;
   private readonly stopListeners = new Set<(error: Error) => void>();
   private stopError: Error | undefined;
   private reportFailure: (error: unknown) => void = () => undefined;
 
   private constructor(
     private readonly engine: Engine,
-    { clock, random, log }: Host,
+    host: Host,
     private readonly options: StoreOptions,
   ) {
+    const { clock, random, log } = host;
     this.log = throttled(log, clock);
+    this.zlib = host.zlib;
     this.clock = new SupervisedClock(clock, (error) => this.fail(error));
-    this.writer = new Writer(engine, this.clock, (error) => this.fail(error));
+    const encoder = new RecordEncoder(host);
+    this.writer = new Writer(engine, encoder, this.clock, (error) => this.fail(error));
+    const { largeBodyBytes = LARGE_BODY_BYTES } = options;
+    this.bodies = new Bodies(this, engine.format >= 2 ? largeBodyBytes : Infinity);
     this.failed = new Promise((resolve) => (this.reportFailure = resolve));
 
     const stored = this.get(IDENTITY_KEY);
@@ -90,6 +104,10 @@ export class Store {
       await engine.close();
       throw error;
     }
+  }
+
+  get format(): number {
+    return this.engine.format;
   }
 
   /** Whether the store has failed or been closed. */
@@ -183,20 +201,32 @@ export class Store {
     }
   }
 
+  /** Reads a body of a known `length` without blocking, including any staged change. */
+  async fetchBytes(key: string, length: number): Promise<Buffer | undefined> {
+    const pending = this.writer.pending(key);
+    if (pending !== undefined) return Buffer.isBuffer(pending.value) ? pending.value : undefined;
+    const [record] = await this.guard(() => this.engine.fetch([key]));
+    if (record === undefined) return undefined;
+    if (!isIntact(key, record)) throw this.damaged();
+    const content = contentOf(record);
+    if (!hasFlag(record, DEFLATED)) return content;
+
+    // With room to spare, zlib knows that it has finished and allocates no second chunk.
+    const options = { chunkSize: length + constants.Z_MIN_CHUNK };
+    if (length <= INFLATE_INLINE_BYTES) return inflateRawSync(content, options);
+    return this.guard(() => this.zlib.inflate(content, options));
+  }
+
   /** The committed records of a range, a page at a time. A page is decoded as it is iterated. */
-  async *scan({ from, to }: Range): AsyncGenerator<Iterable<StoredRecord>> {
-    for (;;) {
-      const rows = await this.guard(() => this.engine.read({ from, to }));
-      const last = rows.at(-1);
-      if (last === undefined) return;
+  async *scan(range: Range): AsyncGenerator<Iterable<StoredRecord>> {
+    for await (const rows of pagesOf({ read: (rest) => this.read(rest) }, range)) {
       yield this.decode(rows);
-      from = `${last[0]}\0`;
     }
   }
 
   /** The first keys of a range. */
   async keys(range: Range): Promise<string[]> {
-    const rows = await this.guard(() => this.engine.read(range));
+    const rows = await this.read(range);
     for (const [key, record] of rows) if (!isIntact(key, record)) this.stopIfAskedTo();
     return rows.map(([key]) => key);
   }
@@ -220,6 +250,11 @@ export class Store {
     return this.stop(`the store has failed: ${describeError(cause)}`, cause);
   }
 
+  /** Stops the store so that its owner repairs it. */
+  damaged(problem = 'a record fails its checksum'): Error {
+    return this.fail(new StoreDamagedError(problem));
+  }
+
   /** Commits what is staged, unless the store has failed, and closes it. */
   async close(): Promise<void> {
     this.setCommitWindow(0);
@@ -229,7 +264,7 @@ export class Store {
   }
 
   private putIdentity(epoch: string): void {
-    this.put(IDENTITY_KEY, { format: FORMAT_VERSION, epoch, runs: this.runs });
+    this.put(IDENTITY_KEY, { format: this.format, epoch, runs: this.runs });
   }
 
   private stop(why: string, cause?: unknown): Error {
@@ -251,13 +286,16 @@ export class Store {
     }
   }
 
-  private *decode(rows: Iterable<readonly [string, Buffer]>): Iterable<StoredRecord> {
+  private read(range: Range): Promise<Row[]> {
+    return this.guard(() => this.engine.read(range));
+  }
+
+  private *decode(rows: readonly Row[]): Iterable<StoredRecord> {
     for (const [key, record] of rows) yield [key, this.check(key, record)];
   }
 
   private stopIfAskedTo(): void {
-    if (this.options.onDamage !== 'stop') return;
-    throw this.fail(new StoreDamagedError('a record fails its checksum'));
+    if (this.options.onDamage === 'stop') throw this.damaged();
   }
 
   private check(key: string, record: Buffer): unknown {

@@ -1,6 +1,6 @@
 import { type Clock, Deadline } from '../host/clock.ts';
-import type { Change, Engine } from './engine.ts';
-import { encodeRecord } from './record.ts';
+import type { Engine } from './engine.ts';
+import type { RecordEncoder } from './record-encoder.ts';
 
 /** State that changes in memory many times between commits, and is written once per commit. */
 export interface Flushable {
@@ -43,6 +43,7 @@ export class Writer {
 
   constructor(
     private readonly engine: Engine,
+    private readonly encoder: RecordEncoder,
     private readonly clock: Clock,
     private readonly onFailure: (error: unknown) => void,
   ) {
@@ -157,9 +158,7 @@ export class Writer {
     if (this.staged.size > 0) for (const hook of this.commitHooks) hook.flush();
     this.gathering = false;
 
-    const changes = [...this.staged].map(([key, value]): Change => {
-      return [key, value === undefined ? undefined : encodeRecord(key, value)];
-    });
+    const encoded = this.encoder.encode(this.staged);
     this.inFlight = this.staged;
     this.staged = new Map();
     this.waitingForInFlight = this.waitingForNext;
@@ -169,7 +168,8 @@ export class Writer {
     this.lastCommitAt = this.clock.monotonic();
 
     const write = async (): Promise<void> => {
-      if (changes.length > 0) await this.engine.write(changes);
+      const changes = Array.isArray(encoded) ? encoded : await encoded;
+      if (changes.length > 0 && !this.stopped) await this.engine.write(changes);
     };
     write()
       .then(() => this.release(flushables))

@@ -7,8 +7,8 @@ import { PendingLoad } from '../queue/limits/pending-load.ts';
 import { type Queue, SPILL_BYTES } from '../queue/queue.ts';
 import { type Copy, Plan, type Producer } from './plan.ts';
 
-/** Limits the bytes of one message's copies, which are all encoded in memory for one commit. */
-const MAX_FAN_OUT_BYTES = 64 * 1024 * 1024;
+/** Limits what one message's copies do not share, since all of it is encoded for one commit. */
+const MAX_UNSHARED_BYTES = 64 * 1024 * 1024;
 
 function isForLocalQueue({ queue }: Copy): boolean {
   return queue.isObject;
@@ -104,7 +104,9 @@ export class Router {
   }
 
   refusalOf({ queue, message }: Copy, earlier?: PendingLoad): ReasonError | undefined {
-    return this.parts.backlog.capacity.refusal(queue, sizeOf(message), earlier);
+    const { backlog, store } = this.parts;
+    const largeBody = store.bodies.isLarge(message.body) ? message.body : undefined;
+    return backlog.capacity.refusal(queue, sizeOf(message), earlier, largeBody);
   }
 
   /** Why the copies do not all fit together, or undefined if they do. */
@@ -147,28 +149,30 @@ export class Router {
    * room. Temporary copies that would also go to the disk share the room that is left.
    */
   private checkFanOut(plan: Plan): void {
-    const { copies } = plan;
+    const { copies, message } = plan;
+    const { backlog, settings, store } = this.parts;
     let count = 0;
     let bytes = 0;
-    for (const { queue, message } of copies) {
-      if (!queue.durable) continue;
+    for (const copy of copies) {
+      if (!copy.queue.durable) continue;
       count += 1;
-      bytes += sizeOf(message);
+      bytes += sizeOf(copy.message);
     }
-    const { backlog, settings } = this.parts;
-    const perCommit = Math.max(MAX_FAN_OUT_BYTES, settings().maxMessageBytes);
-    const limit = Math.min(perCommit, backlog.capacity.storeLimits.maxBytes);
+    const shared = store.bodies.isLarge(message.body) ? message.body.length : 0;
+    const perCommit = Math.max(MAX_UNSHARED_BYTES, settings().maxMessageBytes);
+    const limit = Math.min(perCommit + count * shared, backlog.capacity.storeLimits.maxBytes);
     if (count > 1 && bytes > limit) {
       const text = `the message's ${count} durable copies have ${bytes} bytes; the limit is ${limit}`;
       throw new ReasonError('MSG_TOO_BIG_FOR_Q_MGR', text);
     }
 
-    const size = sizeOf(plan.message);
-    if (size * copies.length <= perCommit) return;
+    const size = sizeOf(message);
+    if ((size - shared) * copies.length <= perCommit) return;
+    let unshared = bytes - count * shared;
     for (const copy of copies) {
       if (copy.queue.durable || (size < SPILL_BYTES && !copy.queue.needsDisk)) continue;
-      bytes += size;
-      if (bytes > perCommit) plan.overflow(copy);
+      unshared += size - shared;
+      if (unshared > perCommit) plan.overflow(copy);
     }
   }
 

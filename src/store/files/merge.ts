@@ -91,10 +91,10 @@ function seek(sorted: readonly Entry[], key: Buffer): number {
   return low;
 }
 
-/** The newest value of one key. */
-export function lookUp(sources: readonly Source[], text: string): Buffer | undefined {
+/** The newest version of one key, which may be its deletion. */
+export function lookUp(sources: readonly Source[], text: string): Entry | undefined {
   const key = Buffer.from(text);
   const candidates = sources.filter(({ smallest }) => smallest.compare(key) <= 0);
   const [found] = merge(candidates, key);
-  return found?.key.equals(key) ? found.value : undefined;
+  return found?.key.equals(key) ? found : undefined;
 }

@@ -1,24 +1,13 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode } from '../../host/errors.ts';
+import { isMediaError } from '../store-error.ts';
 
 const PAGE_BYTES = 4096;
-/** How Linux reports a bad sector, a bad checksum and a corrupt inode. */
-const MEDIA_ERRORS = [
-  'EIO',
-  'EBADMSG',
-  'EUCLEAN',
-  'Unknown system error -74',
-  'Unknown system error -117',
-];
-
-function isMediaError(error: unknown): boolean {
-  return MEDIA_ERRORS.includes(errorCode(error) ?? '');
-}
 
 /** A file held open for reading, so that it stays readable if a running broker deletes it. */
 export class OpenFile {
-  readonly size: number;
+  size: number;
 
   private constructor(
     readonly name: string,
@@ -35,6 +24,11 @@ export class OpenFile {
       if (errorCode(error) === 'ENOENT' || isMediaError(error)) return undefined;
       throw error;
     }
+  }
+
+  /** Takes in what has been appended since the file was opened. */
+  measureAgain(): void {
+    this.size = fstatSync(this.descriptor).size;
   }
 
   /** Stops at the end of the file. Unreadable pages are returned as zeros. */

@@ -48,7 +48,11 @@ export function takeSnapshot(path: string): Snapshot {
     }
     close();
   }
-  throw new Error(
+  throw tooBusy(path);
+}
+
+export function tooBusy(path: string): Error {
+  return new Error(
     `${path} is changing too fast to be read. Try again when the broker is less busy`,
   );
 }

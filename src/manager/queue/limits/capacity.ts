@@ -119,7 +119,12 @@ export class Capacity {
    * Why `queue` cannot take a message of `bytes` on top of the load in `earlier`. If the message
    * fits, it is added to `earlier`. A queue whose policy is to evict always has room.
    */
-  refusal(queue: Queue, bytes: number, earlier?: PendingLoad): ReasonError | undefined {
+  refusal(
+    queue: Queue,
+    bytes: number,
+    earlier?: PendingLoad,
+    largeBody?: Buffer,
+  ): ReasonError | undefined {
     const limits = this.limitsOf(queue);
     if (limits.whenFull === 'refuse-new') {
       const onQueue = earlier?.on(queue) ?? NO_LOAD;
@@ -129,17 +134,11 @@ export class Capacity {
       }
     }
     if (queue.needsDisk) {
-      this.bytesSinceCheck += bytes;
-      if (this.bytesSinceCheck >= CHECK_DISK_EVERY_BYTES) this.checkDisk();
-      const onStore = earlier?.onStore ?? NO_LOAD;
-      const refusal = this.storeRefusal(
-        onStore.messages + 1,
-        onStore.bytes + bytes,
-        earlier?.freed,
-      );
+      const refusal =
+        this.diskRefusal(bytes, earlier, largeBody) ?? this.storeRefusal(bytes, earlier);
       if (refusal !== undefined) return refusal;
     }
-    earlier?.add(queue, bytes);
+    earlier?.add(queue, bytes, largeBody);
     return undefined;
   }
 
@@ -151,14 +150,34 @@ export class Capacity {
     if (isStale || !this.diskIsFull) this.refused.bytes = 0;
   }
 
-  private storeRefusal(messages: number, bytes: number, freed = NO_LOAD): ReasonError | undefined {
-    const { store, usage } = this.context;
-    if (bytes > this.spareBytes) {
-      this.refused = { bytes, at: store.clock.monotonic() };
-      return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the disk is full');
-    }
-    const full = outgrows(this.storeLimits, usage, messages - freed.messages, bytes - freed.bytes);
-    if (!full || this.storeLimits.whenFull !== 'refuse-new') return undefined;
-    return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the store has reached its limit');
+  private diskRefusal(
+    bytes: number,
+    earlier?: PendingLoad,
+    largeBody?: Buffer,
+  ): ReasonError | undefined {
+    const added = bytes - (earlier?.repeated(largeBody) ?? 0);
+    this.bytesSinceCheck += added;
+    if (this.bytesSinceCheck >= CHECK_DISK_EVERY_BYTES) this.checkDisk();
+    const needed =
+      earlier === undefined ? added : added + earlier.onStore.bytes - earlier.repeatedBytes;
+    if (needed <= this.spareBytes) return undefined;
+    this.refused = { bytes: needed, at: this.context.store.clock.monotonic() };
+    return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the disk is full');
+  }
+
+  private storeRefusal(bytes: number, earlier?: PendingLoad): ReasonError | undefined {
+    if (this.storeLimits.whenFull !== 'refuse-new') return undefined;
+    const onStore = earlier?.onStore ?? NO_LOAD;
+    const freed = earlier?.freed ?? NO_LOAD;
+    const messages = onStore.messages + 1 - freed.messages;
+    const full = outgrows(
+      this.storeLimits,
+      this.context.usage,
+      messages,
+      onStore.bytes + bytes - freed.bytes,
+    );
+    return full
+      ? new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the store has reached its limit')
+      : undefined;
   }
 }

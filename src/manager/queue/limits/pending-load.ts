@@ -12,6 +12,10 @@ export class PendingLoad {
   /** Messages removed in the same commit. They free room under the limits, but not yet on the disk. */
   readonly freed: Load = { ...NO_LOAD };
 
+  /** The part of the load that takes no room on the disk, since a large body is stored once. */
+  repeatedBytes = 0;
+  private largeBodies: Set<Buffer> | undefined;
+
   private constructor(
     readonly onStore: Load,
     private readonly byQueue?: Map<ClaimOwner, Load>,
@@ -38,12 +42,23 @@ export class PendingLoad {
     return this.byQueue?.get(queue) ?? NO_LOAD;
   }
 
-  add(queue: ClaimOwner & { readonly needsDisk: boolean }, bytes: number): void {
+  /** The length of `largeBody` if an earlier copy has it too, and otherwise zero. */
+  repeated(largeBody?: Buffer): number {
+    return largeBody !== undefined && this.largeBodies?.has(largeBody) ? largeBody.length : 0;
+  }
+
+  add(
+    queue: ClaimOwner & { readonly needsDisk: boolean },
+    bytes: number,
+    largeBody?: Buffer,
+  ): void {
     const before = this.on(queue);
     this.byQueue?.set(queue, { messages: before.messages + 1, bytes: before.bytes + bytes });
     if (!queue.needsDisk) return;
     this.onStore.messages += 1;
     this.onStore.bytes += bytes;
+    this.repeatedBytes += this.repeated(largeBody);
+    if (largeBody !== undefined) (this.largeBodies ??= new Set()).add(largeBody);
   }
 
   private free(queue: ClaimOwner, bytes: number): void {

@@ -1,24 +1,24 @@
 import * as v from 'valibot';
-import { pack, packedSchema, unpack } from '../../../message/packing.ts';
+import { bodiesIn, pack, packedSchema, unpack } from '../../../message/packing.ts';
 import { sizeOf } from '../../../message/size.ts';
+import { joinHolder, splitHolder } from '../../../store/bodies.ts';
 import { type Range, startingWith } from '../../../store/engine.ts';
+import { MESSAGES_PREFIX, SEGMENT_SUFFIX } from '../../../store/keys.ts';
 import type { Store } from '../../../store/store.ts';
 import { Segment } from './segment.ts';
 
 const segmentSchema = v.tuple([v.string(), v.number(), packedSchema]);
 const removalsSchema = v.optional(v.array(v.number()), []);
 
-const MESSAGES_SUFFIX = 'm';
-
 /** The fixed cost of a segment against a read's budget, on top of its messages. */
 export const SEGMENT_OVERHEAD_BYTES = 256;
 
 /** The keys of every queue's messages. */
-export const ALL_MESSAGES = startingWith('m/');
+export const ALL_MESSAGES = startingWith(MESSAGES_PREFIX);
 
 /** The start of every key that holds a queue's messages. */
 export function queuePrefix(queueId: string): string {
-  return `m/${queueId}/`;
+  return `${MESSAGES_PREFIX}${queueId}/`;
 }
 
 /** Formats a number for a key, so that keys sort in numeric order. */
@@ -58,15 +58,23 @@ export class SegmentRecords {
   /** Brings the disk up to date with `segment`. Removals below `head` need no record. */
   save(segment: Segment, head: number): void {
     const removalsKey = this.keyAt(segment.end);
-    const messagesKey = removalsKey + MESSAGES_SUFFIX;
+    const messagesKey = removalsKey + SEGMENT_SUFFIX;
     if (segment.live === 0) {
-      if (segment.onDisk) this.store.delete(messagesKey);
+      if (segment.onDisk) {
+        this.store.delete(messagesKey);
+        this.store.bodies.release(segment.bodies);
+      }
       if (segment.removalsOnDisk) this.store.delete(removalsKey);
       segment.onDisk = segment.removalsOnDisk = false;
       return;
     }
     if (!segment.onDisk && segment.messages !== undefined) {
-      this.store.put(messagesKey, [segment.run, segment.putAt, pack(segment.messages)]);
+      const packed = pack(segment.messages);
+      const bodies = (segment.bodies = this.store.bodies.detach(bodiesIn(packed)));
+      this.store.put(
+        messagesKey,
+        joinHolder({ bodies, rest: [segment.run, segment.putAt, packed] }),
+      );
       segment.onDisk = true;
     }
     const removed = segment.removedFrom(head);
@@ -77,7 +85,18 @@ export class SegmentRecords {
   }
 
   /** Reads from the segment holding `from` until `budgetBytes` is spent or `to` is reached. */
-  async read({ from, to, head, budgetBytes }: ReadRequest): Promise<Reading> {
+  async read(request: ReadRequest): Promise<Reading> {
+    const reading = await this.salvage(request);
+    // The bodies of a segment that was deleted during the read have gone with it.
+    const isDamaged = ({ lostBodies, end }: Segment): boolean => {
+      return lostBodies && this.store.get(this.keyAt(end) + SEGMENT_SUFFIX) !== undefined;
+    };
+    if (reading.segments.some(isDamaged)) throw this.store.damaged('a message has lost its body');
+    return reading;
+  }
+
+  /** Like {@link read}, but a message whose body is lost counts as removed. */
+  async salvage({ from, to, head, budgetBytes }: ReadRequest): Promise<Reading> {
     const segments: Segment[] = [];
     let removals: { key: string; offsets: number[] } | undefined;
 
@@ -89,16 +108,22 @@ export class SegmentRecords {
             this.store.delete(removals.key);
           continue;
         }
-        if (!key.endsWith(MESSAGES_SUFFIX)) {
+        if (!key.endsWith(SEGMENT_SUFFIX)) {
           removals = { key, offsets: v.parse(removalsSchema, value) };
           continue;
         }
-        const segment = this.decode(key, value);
+        const { bodies, rest } = splitHolder(value);
+        const stored = v.parse(segmentSchema, rest);
+        const missing =
+          bodies.length === 0 ? [] : await this.store.bodies.attach(bodiesIn(stored[2]), bodies);
+        const segment = this.decode(key, stored);
+        segment.bodies = bodies;
         segment.restoreRemovalsBelow(head);
         if (removals !== undefined && key.startsWith(removals.key)) {
           for (const offset of removals.offsets) segment.restoreRemoval(segment.first + offset);
           segment.removalsOnDisk = true;
         }
+        for (const index of missing) segment.loseBody(segment.first + index);
         segments.push(segment);
         budgetBytes -= SEGMENT_OVERHEAD_BYTES + segment.bytes;
         if (budgetBytes <= 0) return { segments, end: segment.end };
@@ -117,8 +142,7 @@ export class SegmentRecords {
     this.store.reclaimer.compact({ from: this.prefix, to: this.keyAt(head + 1) });
   }
 
-  private decode(key: string, value: unknown): Segment {
-    const [run, putAt, packed] = v.parse(segmentSchema, value);
+  private decode(key: string, [run, putAt, packed]: v.InferOutput<typeof segmentSchema>): Segment {
     const messages = unpack(packed);
     const end = parseInt(key.slice(this.prefix.length), 16);
     const segment = new Segment(end - messages.length, run, putAt);

@@ -1,8 +1,10 @@
 import type { Message } from '../../../message/message.ts';
+import type { BodyReference } from '../../../store/bodies.ts';
 
 const AVAILABLE = 0;
 const CLAIMED = 1;
 const REMOVED = 2;
+const NO_BODIES: readonly BodyReference[] = [];
 
 /**
  * Consecutive messages of one lane, stored as one record. A range of sequence numbers with no
@@ -20,6 +22,10 @@ export class Segment {
   onDisk = false;
   /** Whether a record on disk lists removals from its middle. */
   removalsOnDisk = false;
+  /** The large bodies that its record holds. */
+  bodies: readonly BodyReference[] = NO_BODIES;
+  /** Whether messages count as removed only because their bodies could not be found. */
+  lostBodies = false;
   private readonly states: number[] = [];
 
   constructor(
@@ -82,6 +88,11 @@ export class Segment {
     if (this.isRemoved(sequence)) return;
     this.change(sequence, AVAILABLE, REMOVED);
     this.live -= 1;
+  }
+
+  loseBody(sequence: number): void {
+    this.lostBodies ||= !this.isRemoved(sequence);
+    this.restoreRemoval(sequence);
   }
 
   restoreRemovalsBelow(sequence: number): void {
