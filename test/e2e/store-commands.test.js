@@ -103,7 +103,7 @@ test('restore refuses what is damaged, newer or no backup, and makes nothing', a
 
   for (const [content, complaint] of [
     [good.slice(0, -100), /damaged or incomplete/],
-    [good.replace('format 1', 'format 2'), /has format 2.*newer release/],
+    [good.replace('format 2', 'format 3'), /has format 3.*newer release/],
     ['some notes', /is not a Holdfast backup/],
   ]) {
     writeFileSync(file, content, 'latin1');
@@ -145,11 +145,11 @@ test('S7: no command touches a store of a newer format', async (t) => {
   const { broker } = await brokerWithBacklog(t, { tables: 0, each: 10 });
   const file = join(broker.directory, 'backup');
   await broker.command(['store', 'backup', file]);
-  writeFileSync(join(broker.data, 'store/FORMAT'), 'holdfast store format 2\n');
+  writeFileSync(join(broker.data, 'store/FORMAT'), 'holdfast store format 3\n');
   const before = contentsOf(broker.data);
   for (const args of [['repair'], ['restore', file]]) {
-    t.regex((await broker.command(['store', ...args])).stderr, /has format 2.*newer release/);
+    t.regex((await broker.command(['store', ...args])).stderr, /has format 3.*newer release/);
   }
-  await t.throwsAsync(broker.start(), { message: /has format 2.*newer release/ });
+  await t.throwsAsync(broker.start(), { message: /has format 3.*newer release/ });
   t.deepEqual(contentsOf(broker.data), before);
 });

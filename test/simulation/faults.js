@@ -1,3 +1,5 @@
+import { LOG_FILE } from '../../src/store/log/recovery-log.ts';
+
 const YEAR_MS = 365 * 24 * 3600 * 1000;
 
 /** Does to a world all that the fault model allows, and counts it. */
@@ -64,11 +66,11 @@ export class Faults {
   #finish(broker, operation) {
     const { dice } = this;
     const isWrite = operation.kind === 'write';
-    if (isWrite) this.trace(`${broker.name} writes ${operation.changes.map(([key]) => key)}`);
+    if (isWrite) this.trace(`${broker.name} writes ${operation.label}`);
     if (!this.#active || !dice.chance(this.writeFaultChance / (isWrite ? 1 : 4))) {
       operation.complete();
     } else if (!isWrite) {
-      this.#note('read failed', broker);
+      this.#note(`${operation.kind} failed`, broker);
       operation.fail();
     } else {
       const landed = dice.chance(0.5);
@@ -88,6 +90,10 @@ export class Faults {
     if (broker.runtime === undefined) this.#note('crash during recovery', broker);
     if (powerCut) this.lostPower.add(broker);
     broker.crash({ powerCut });
+    const noteBlock = (fate, file) => {
+      this.#note(`${fate} block of ${file === LOG_FILE ? 'the log' : 'a value file'}`, broker);
+    };
+    if (powerCut) broker.disk.files.cutPower(dice, noteBlock);
 
     world.clock.after(dice.between(1, 600), () => {
       if (powerCut && dice.chance(0.3)) {

@@ -10,6 +10,10 @@ import { Evictor } from '../../src/manager/queue/limits/evictor.ts';
 import { Claim } from '../../src/manager/queue/reading/claim.ts';
 import { Readers } from '../../src/manager/queue/reading/readers.ts';
 import { Timeline } from '../../src/manager/timeline.ts';
+import { Bodies } from '../../src/store/bodies.ts';
+import { RecoveryLog } from '../../src/store/log/recovery-log.ts';
+import { FileUsage } from '../../src/store/values/file-usage.ts';
+import { MemoryFolder } from '../support/memory-folder.js';
 import { SimulatedBroker } from '../support/simulated-broker.js';
 
 function acknowledgingAtOnce(publish) {
@@ -123,6 +127,28 @@ function askingForItsOwnRoutes() {
   return ({ downlink }) => ({ routes: [...downlink] });
 }
 
+function notSyncing(suffix) {
+  return (open) =>
+    function (name) {
+      const file = open.call(this, name);
+      return name.endsWith(suffix) ? { ...file, sync: async () => {} } : file;
+    };
+}
+
+function overwritingUnsavedCommits(append) {
+  return function (commit) {
+    this.freedUpTo = this.end;
+    return append.call(this, commit);
+  };
+}
+
+function countingOneHolder(holdersOf) {
+  return function (id) {
+    return Math.min(1, holdersOf.call(this, id));
+  };
+}
+
+const doingNothing = () => async () => {};
 const never = () => () => false;
 const refusingNothing = () => () => undefined;
 
@@ -164,4 +190,17 @@ export const BUGS = [
   ['a time to live that starts again at each hop', 'stale', Transmitter, 'send', renewingLives],
   ['an eviction within the limit', 'wrongly dropped', Evictor, 'queueIsOver', evictingOneTooMany],
   ['a limit that evicts nothing', 'overfilled', Evictor, 'queueIsOver', never],
+  ['a log that is not synced', 'damaged', MemoryFolder, 'open', notSyncing('RECOVERY')],
+  ['a value file that is not synced', 'damaged', MemoryFolder, 'open', notSyncing('.values')],
+  ['a value file whose name is not synced', 'damaged', MemoryFolder, 'sync', doingNothing],
+  [
+    'a log that is reused before its checkpoint',
+    'damaged',
+    RecoveryLog,
+    'append',
+    overwritingUnsavedCommits,
+  ],
+  ['a body that goes with its first holder', 'damaged', Bodies, 'holdersOf', countingOneHolder],
+  ['a body that outlives its holders', 'orphaned', Bodies, 'release', doingNothing],
+  ['a value file that outlives its records', 'orphaned', FileUsage, 'remove', doingNothing],
 ];

@@ -1,4 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isDamage } from '../../src/store/store-error.ts';
+import { assertBodiesHeld } from '../support/layered-disk.js';
 
 /** The only reasons that a run gives to drop a message. */
 export const DROP_REASONS = ['expired', 'evicted'];
@@ -94,6 +96,21 @@ export function checkAlarms(manager) {
     return /^(rolled-back|replaced|twins) /.test(key) || /no longer has|new store/.test(text);
   });
   if (alarm !== undefined) throw new BrokenPromise('false alarm', alarm.text);
+}
+
+/** No fault in a run harms what has been synced, so no store may find itself damaged. */
+export function checkNotDamaged(error) {
+  if (isDamage(error)) throw new BrokenPromise('damaged', error.message);
+}
+
+/** The store of a broker that is off has no orphaned body or file. Returns each body's holders. */
+export async function checkStore({ name, disk }) {
+  try {
+    return assertBodiesHeld(await disk.examine());
+  } catch (error) {
+    checkNotDamaged(error);
+    throw new BrokenPromise('orphaned', `${name}: ${error.message}`);
+  }
 }
 
 function nameOf({ name }) {

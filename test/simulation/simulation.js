@@ -12,6 +12,8 @@ import {
   checkInbox,
   checkLedger,
   checkNoneLost,
+  checkNotDamaged,
+  checkStore,
   DROP_REASONS,
 } from './promises.js';
 import { QueueHistory } from './queue-history.js';
@@ -20,6 +22,8 @@ import { Traffic } from './traffic.js';
 
 const STORM_MS = 4000;
 const HEALING_MS = 120_000;
+/** Just too short to be compressed. */
+const PADDING = Buffer.alloc(2000, 'padding');
 
 /**
  * One run: traffic and faults together, then calm, then the reckoning. Returns counts of what
@@ -45,7 +49,7 @@ export async function simulate(seed, onTrace = () => {}) {
   const traffic = new Traffic(world, dice);
   const rules = new DropRules({ limits, traffic, faults });
   const history = new QueueHistory(world);
-  const broken = watch(world, history, rules);
+  const broken = watch(world, history, rules, dice);
 
   const fates = await history.during(async () => {
     if (asksForDownlink) await world.advance(1500);
@@ -57,9 +61,10 @@ export async function simulate(seed, onTrace = () => {}) {
   });
   if (broken.length > 0) throw broken[0];
   reckon(fates, traffic.sent, rules);
+  const stores = await examineStores(world);
 
   const acknowledged = [...traffic.sent.values()].filter((record) => record.acknowledged).length;
-  const counts = { ...faults.counts, ...tally(fates, traffic, limits) };
+  const counts = { ...faults.counts, ...tally(fates, traffic, limits), ...stores };
   return { acknowledged, counts, hash: hash.digest('hex') };
 }
 
@@ -67,7 +72,7 @@ export async function simulate(seed, onTrace = () => {}) {
  * Checks each put and removal, and the accounts that each recovery finds on the disk, and notes any
  * push-back. What is broken is gathered, since a broker would take a throw for a fault of its own.
  */
-function watch(world, history, rules) {
+function watch(world, history, rules, dice) {
   const broken = [];
   function gathering(check) {
     return (...args) => {
@@ -83,7 +88,11 @@ function watch(world, history, rules) {
   history.onRelease = (queue) => rules.noteRelease(queue);
   history.onRemoval = gathering((...removal) => rules.checkRemoval(...removal));
   for (const broker of world.brokers) {
-    broker.onOpen = gathering(checkLedger);
+    broker.onOpen = (manager) => {
+      gathering(checkLedger)(manager);
+      padCommits(manager.store, dice);
+    };
+    broker.onFailure = gathering(checkNotDamaged);
     for (let at = 500; at < 2 * STORM_MS; at += 500) {
       world.clock.after(at, () => {
         broker.wasPushedBack ||= broker.runtime && broker.upstream?.state === 'paused';
@@ -91,6 +100,15 @@ function watch(world, history, rules) {
     }
   }
   return broken;
+}
+
+/** Makes some commits span several blocks of the log, so that a power cut can reorder those. */
+function padCommits(store, dice) {
+  const flush = () => {
+    const records = dice.pick([0, 0, 0, 3, 5]);
+    for (let index = 0; index < records; index += 1) store.put(`padding/${index}`, PADDING);
+  };
+  store.addCommitHook({ flush });
 }
 
 function isAtRest({ manager }) {
@@ -160,6 +178,19 @@ function reckon(fates, sent, rules) {
   for (const manager of managers) checkLedger(manager);
   checkHandovers(sent, fates);
   for (const manager of managers) checkAlarms(manager);
+}
+
+/** Ends each broker, and checks that its store wastes no body and no file. */
+async function examineStores({ brokers }) {
+  const counts = { 'large bodies': 0, 'shared bodies': 0, 'value files': 0 };
+  for (const broker of brokers) {
+    broker.crash({ powerCut: false });
+    const holders = await checkStore(broker);
+    counts['large bodies'] += holders.length;
+    counts['shared bodies'] += holders.filter((count) => count > 1).length;
+    counts['value files'] += broker.disk.keys('values/').length;
+  }
+  return counts;
 }
 
 /** How often each thing that a run is meant to exercise came about. */

@@ -25,6 +25,11 @@ const EXERCISED = [
   'evicted from a defined transmission queue',
   'refused at a limit',
   'gateway pushed back',
+  'shared bodies',
+  'value files',
+  'torn block of the log',
+  'reordered block of the log',
+  'torn block of a value file',
 ];
 
 test.serial(`${SEEDS} seeds lose, duplicate, reorder and miscount nothing`, async (t) => {
@@ -35,7 +40,7 @@ test.serial(`${SEEDS} seeds lose, duplicate, reorder and miscount nothing`, asyn
   }
 });
 
-test.serial('the seeds exercise transmission queues, expiry and limits', async (t) => {
+test.serial('the seeds exercise transmission queues, expiry, limits and torn writes', async (t) => {
   const unseen = new Set(EXERCISED);
   for (let seed = 1; seed <= SEEDS_TO_SEE_ALL && unseen.size > 0; seed += 1) {
     const { counts } = await simulate(seed);

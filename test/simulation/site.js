@@ -1,4 +1,5 @@
 import { completeDefinition } from '../../src/manager/objects/definitions.ts';
+import { drawSizes, LayeredDisk } from '../support/layered-disk.js';
 import { route, upstreamTo } from '../support/simulated-broker.js';
 
 export const INBOX = 'INBOX';
@@ -38,8 +39,11 @@ export function buildSite(world, dice) {
 
   function add(name, { parent, wants, routes, objects = [], channels = [] }) {
     const commitWindowMs = dice.pick([0, 0, 0, 200]);
+    // Bodies are from 14 to 36 bytes long.
+    const disk = new LayeredDisk({ ...drawSizes(dice), largeBodyBytes: dice.pick([1, 17, 30]) });
     if (parent === undefined) {
       return world.add(name, {
+        disk,
         commitWindowMs,
         objects,
         routes: [route('up/#', INBOX), ...routes],
@@ -52,6 +56,7 @@ export function buildSite(world, dice) {
     const downlink = asksForDownlink ? [{ name: 'commands', filter: wants }] : [];
     const backlog = `upstream:${parent}`;
     return world.add(name, {
+      disk,
       commitWindowMs,
       objects,
       upstreams: [{ downlink }, ...channels].map((settings) => channelTo(parent, settings)),

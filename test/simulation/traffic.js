@@ -36,8 +36,10 @@ export class Traffic {
     const number = sent.size;
     const name = `${flow.name} ${number}`;
     const terms = { priority: dice.pick([0, 4, 4, 9]), timeToLiveMs: dice.pick(this.livesMs) };
+    // A retained message shares its body with the copy on the queue.
+    const retain = dice.chance(0.3);
     try {
-      if (flow.topic !== undefined) from.publish(flow.topic, name, terms);
+      if (flow.topic !== undefined) from.publish(flow.topic, name, { ...terms, retain });
       else from.manager.producers.put(flow.target, { body: Buffer.from(name), ...terms }, {});
     } catch (error) {
       if (!(error instanceof ReasonError)) throw error;

@@ -65,6 +65,7 @@ export class MemoryDisk {
  * by a crash, with either outcome. A read returns the rows as they were when it began.
  */
 export class MemoryEngine {
+  format = 2;
   pending = [];
   /** As the recovery log would have it: whole blocks for each write. */
   bytesWritten = 0;
@@ -89,17 +90,23 @@ export class MemoryEngine {
     return this.disk.get(key);
   }
 
-  read(range) {
-    return this.#start('read', { result: this.disk.read(range, this.pageRows) });
+  fetch(keys) {
+    return this.begin('read', { result: keys.map((key) => this.disk.get(key)) });
+  }
+
+  read(range, maxRows = Infinity) {
+    const result = this.disk.read(range, Math.min(maxRows, this.pageRows));
+    return this.begin('read', { result });
   }
 
   write(changes) {
     this.bytesWritten += Math.ceil(sizeOfChanges(changes) / 4096) * 4096;
-    return this.#start('write', { changes });
+    const label = changes.map(([key]) => key).join();
+    return this.begin('write', { changes, label, effect: () => this.disk.write(changes) });
   }
 
   compact() {
-    return this.#start('compact', {});
+    return this.begin('compact', {});
   }
 
   space() {
@@ -120,17 +127,21 @@ export class MemoryEngine {
     this.pending = [];
   }
 
+  get crashed() {
+    return this.#crashed;
+  }
+
   #checkUsable() {
     if (this.#closed) throw new Error('the engine is closed');
     if (this.blockingError !== undefined) throw this.blockingError;
   }
 
-  #start(kind, { result, changes }) {
+  /** Starts an operation, whose `effect` takes place when it lands. Files share this schedule. */
+  begin(kind, { result, changes, label, effect }) {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw new Error('the engine is closed');
       if (this.#crashed) return;
 
-      let unwritten = changes;
       const end = (settle) => {
         if (!this.pending.includes(operation)) return;
         this.pending = this.pending.filter((other) => other !== operation);
@@ -139,9 +150,10 @@ export class MemoryEngine {
       const operation = {
         kind,
         changes,
+        label,
         land: () => {
-          if (unwritten && this.pending.includes(operation)) this.disk.write(unwritten);
-          unwritten = undefined;
+          if (this.pending.includes(operation)) effect?.();
+          effect = undefined;
         },
         complete: () => {
           operation.land();

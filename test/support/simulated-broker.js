@@ -65,6 +65,8 @@ export class SimulatedBroker {
   /** Decides the fate of each disk operation. */
   onDisk = (operation) => this.host.clock.after(1, operation.complete);
   onOpen = () => {};
+  /** Is told why a store on a layered disk has stopped, or could not be opened. */
+  onFailure = () => {};
   #boots = 0;
   #bootedAt = 0;
   #process;
@@ -163,10 +165,23 @@ export class SimulatedBroker {
     };
   }
 
+  async #openStore(rows, host) {
+    if (this.disk.openOver === undefined) return Store.open(rows, host);
+    try {
+      const options = { onDamage: 'stop', largeBodyBytes: this.disk.sizes.largeBodyBytes };
+      const store = await Store.open(await this.disk.openOver(rows), host, options);
+      void store.failed.then(this.onFailure);
+      return store;
+    } catch (error) {
+      this.onFailure(error);
+      throw error;
+    }
+  }
+
   async #open(process, host) {
     const { network } = this.world;
     process.engine = new MemoryEngine(this.disk, { onStart: (started) => this.onDisk(started) });
-    const store = await Store.open(process.engine, host);
+    const store = await this.#openStore(process.engine, host);
     let manager;
     try {
       manager = await Manager.open(this.name, store, host, this.settings);

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { DEAD_LETTER_QUEUE, UNROUTED_QUEUE } from '../../../src/manager/queue/names.ts';
 import { REASON_CODES } from '../../../src/message/reason.ts';
+import { LOG_BYTES } from '../../../src/store/log/recovery-log.ts';
 import { eventually } from '../../support/eventually.js';
 import { openManager } from '../../support/manager.js';
 import { scratchDirectory } from '../../support/scratch.js';
@@ -162,7 +163,7 @@ test('LevelDB gives back what many small queues drained before a restart', async
   const directory = scratchDirectory(t);
   const path = join(directory, 'store');
   const sizeOf = (name) => statSync(join(path, name), { throwIfNoEntry: false })?.size ?? 0;
-  const usedBytes = () => readdirSync(path).reduce((sum, name) => sum + sizeOf(name), 0);
+  const usedBytes = () => readdirSync(path).reduce((sum, name) => sum + sizeOf(name), -LOG_BYTES);
   const first = await openManager(t, { directory });
   for (const topic of 'abcdefgh') {
     abandon(first.manager, 1, topic);
@@ -204,19 +205,20 @@ test("a message's copies are added up against the free space less the margin", a
   t.true(manager.producers.publish(sized('t', 1000), {}).taken);
 });
 
-for (const [limit, storeLimits, bytes] of [
-  [64 * MEBIBYTE, {}, 2 * MEBIBYTE],
-  [100_000, { maxBytes: 100_000 }, 20_000],
+// The first body is too small to be shared.
+for (const [limit, storeLimits, count, bytes] of [
+  [64 * MEBIBYTE, {}, 8400, 8000],
+  [100_000, { maxBytes: 100_000 }, 50, 20_000],
 ]) {
   test(`copies of over ${limit} bytes in all are refused for good, or dead-lettered`, async (t) => {
     const world = await SimulatedManager.start({ storeLimits });
     const { manager } = world;
-    abandon(manager, 50, 't');
+    abandon(manager, count, 't');
     t.like(
       t.throws(() => manager.producers.publish(sized('t', bytes), {})),
       {
         reason: 'MSG_TOO_BIG_FOR_Q_MGR',
-        message: `the message's 50 durable copies have ${50 * bytes} bytes; the limit is ${limit}`,
+        message: `the message's ${count} durable copies have ${count * bytes} bytes; the limit is ${limit}`,
       },
     );
     t.is(arrive(manager, sized('t', bytes)), undefined);

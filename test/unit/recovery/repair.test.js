@@ -143,13 +143,9 @@ test('a lost log that held deliveries as well as puts makes the loss unknown', a
   await takeTexts(before, 'reader');
   await publish(before, '6', '7', '8', '9');
   await before.close();
-  HARMS.zeroed(
-    join(
-      directory,
-      'store',
-      storeFiles(directory).find((name) => name.endsWith('.log')),
-    ),
-  );
+  for (const file of storeFiles(directory).filter((name) => /^RECOVERY$|\.log$/.test(name))) {
+    HARMS.zeroed(join(directory, 'store', file));
+  }
   t.regex(alarmsOf(await openAsBroker(t, directory)), /lost: unknown, at least 1\..*twice/);
 });
 

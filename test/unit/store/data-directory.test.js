@@ -10,7 +10,7 @@ import { Store } from '../../../src/store/store.ts';
 import { recordingLog } from '../../support/manager.js';
 import { scratchDirectory } from '../../support/scratch.js';
 
-const NEWER = { name: 'StoreRefusedError', message: /has format 2.*newer release/ };
+const NEWER = { name: 'StoreRefusedError', message: /has format 3.*newer release/ };
 
 async function openStore(directory) {
   return Store.open(await openDataDirectory(directory), systemHost(recordingLog()));
@@ -38,7 +38,7 @@ test('a store keeps its epoch and records, and draws a new run each time', async
 test('S7: a newer format is refused, and no file changes', async (t) => {
   const directory = scratchDirectory(t);
   await (await openStore(directory)).close();
-  writeFileSync(join(directory, 'store/FORMAT'), 'holdfast store format 2\n');
+  writeFileSync(join(directory, 'store/FORMAT'), 'holdfast store format 3\n');
   const before = filesOf(directory);
   await t.throwsAsync(openStore(directory), NEWER);
   t.deepEqual(filesOf(directory), before);
@@ -46,7 +46,7 @@ test('S7: a newer format is refused, and no file changes', async (t) => {
 
 test('S7: a newer format is refused on the word of the store itself', async (t) => {
   const directory = scratchDirectory(t);
-  const identity = encodeRecord('identity', { format: 2 });
+  const identity = encodeRecord('identity', { format: 3 });
   const engine = await openDataDirectory(directory);
   await engine.write([['identity', identity]]);
   await t.throwsAsync(Store.open(engine, systemHost(recordingLog())), NEWER);

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { openDataDirectory, storePath } from '../../../src/store/data-directory.ts';
 import { startingWith } from '../../../src/store/engine.ts';
+import { LOG_BYTES } from '../../../src/store/log/recovery-log.ts';
 import { scratchDirectory } from '../../support/scratch.js';
 
 const KILOBYTE = 1024;
@@ -29,6 +30,6 @@ test('a compaction gives the space back though reads never pause', async (t) => 
   compacted = true;
   await Promise.all(readers);
 
-  t.true(bytesIn(storePath(directory)) < 128 * KILOBYTE);
+  t.true(bytesIn(storePath(directory)) - LOG_BYTES < 128 * KILOBYTE);
   await engine.close();
 });

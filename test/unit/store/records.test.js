@@ -2,7 +2,9 @@ import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
 import { crc32, portableCrc32 } from '../../../src/store/checksum.ts';
-import { decodeRecord, encodeRecord, isIntact } from '../../../src/store/record.ts';
+import { decodeRecord, isIntact } from '../../../src/store/record.ts';
+import { RecordEncoder } from '../../../src/store/record-encoder.ts';
+import { fakeHost } from '../../support/fake-clock.js';
 import { seeded } from '../../support/seed.js';
 
 /** A gzip stream ends with zlib's CRC of its content, on any version of Node. */
@@ -24,7 +26,7 @@ for (const [size, value] of [
   ['deflated', ['again and '.repeat(1000)]],
 ]) {
   test(`a ${size} record reads back, and no flipped bit, cut or wrong key passes`, (t) => {
-    const record = encodeRecord('key', value);
+    const [[, record]] = new RecordEncoder(fakeHost()).encode(new Map([['key', value]]));
     t.true(record.length < 200);
     t.true(isIntact('key', record));
     t.deepEqual(decodeRecord(record), value);
