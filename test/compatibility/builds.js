@@ -4,6 +4,12 @@ import { PROGRAM } from '../support/holdfast.js';
 
 export const THIS_BUILD = { title: 'this build', program: PROGRAM };
 
+/** As an update runs until it is confirmed, so that the release before it can come back. */
+export const THIS_BUILD_ON_TRIAL = {
+  title: 'this build on trial',
+  program: ['env', 'HOLDFAST_KEEP_STORE_FORMAT=true', ...PROGRAM],
+};
+
 export const RELEASES = PAST_RELEASES.map(({ name, binary }) => {
   if (!existsSync(binary)) throw new Error(`${binary} is missing: npm run build:past-releases`);
   return { title: `release ${name}`, program: [binary] };

@@ -1,9 +1,10 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { assertAccountsAddUp } from '../support/holdfast.js';
-import { readingsIn } from '../support/telemetry.js';
-import { RELEASES, replaceWith, THIS_BUILD } from './builds.js';
+import { blob, blobsIn } from '../support/damage.js';
+import { assertAccountsAddUp, startBroker } from '../support/holdfast.js';
+import { mqttClient, readingsIn, subscribeAndLeave } from '../support/telemetry.js';
+import { RELEASES, replaceWith, THIS_BUILD, THIS_BUILD_ON_TRIAL } from './builds.js';
 import { publishAll, subscriber, takeAll, texts } from './clients.js';
 import { depthOf, get, mqsc, run } from './commands.js';
 import { COMMANDS, flushMetered, ORDERS, PAYMENTS, startLivedInBroker } from './lived-in-broker.js';
@@ -61,36 +62,59 @@ async function assertGivesUpEverything(t, place) {
 }
 
 for (const release of RELEASES) {
-  test.serial(`a store of ${release.title} opens whole, and still opens there`, async (t) => {
-    const place = await startLivedInBroker(t, release);
-    const { broker, centre, bank, depot, office, leaf } = place;
-    const before = await settledViewsOf(t, broker);
+  test.serial(
+    `a store of ${release.title} opens whole, and there again after a trial`,
+    async (t) => {
+      const place = await startLivedInBroker(t, release);
+      const { broker, centre, bank, depot, office, leaf } = place;
+      const before = await settledViewsOf(t, broker);
 
-    await replaceWith(broker, THIS_BUILD, 'SIGKILL');
-    assertStillShows(t, await settledViewsOf(t, broker), before);
-    await replaceWith(broker, release);
-    assertStillShows(t, await settledViewsOf(t, broker), before);
+      await replaceWith(broker, THIS_BUILD_ON_TRIAL, 'SIGKILL');
+      assertStillShows(t, await settledViewsOf(t, broker), before);
+      await replaceWith(broker, release);
+      assertStillShows(t, await settledViewsOf(t, broker), before);
 
-    await replaceWith(broker, THIS_BUILD);
-    await assertGivesUpEverything(t, place);
-    for (const one of [broker, centre, bank, depot, office, leaf]) {
-      t.deepEqual((await one.status()).alarms, [], one.name);
-    }
-  });
+      await replaceWith(broker, THIS_BUILD);
+      await assertGivesUpEverything(t, place);
+      for (const one of [broker, centre, bank, depot, office, leaf]) {
+        t.deepEqual((await one.status()).alarms, [], one.name);
+      }
+    },
+  );
 
-  test.serial(`what this build changes in a store is read by ${release.title}`, async (t) => {
+  test.serial(`what this build changes on trial is read by ${release.title}`, async (t) => {
     const place = await startLivedInBroker(t, release);
     const { broker } = place;
     const before = await settledViewsOf(t, broker);
 
     // Each definition is written again, as it was, in this build's own way.
-    await replaceWith(broker, THIS_BUILD);
+    await replaceWith(broker, THIS_BUILD_ON_TRIAL);
     await mqsc(t, broker, await run(t, broker, ['mqsc', '--dump']));
     await mqsc(t, broker, "START CHANNEL(FETCH); STOP CHANNEL(FETCH); STOP CHANNEL('spare')");
     await replaceWith(broker, release);
     assertStillShows(t, await settledViewsOf(t, broker), before);
     await assertGivesUpEverything(t, place);
   });
+
+  test.serial(
+    `${release.title} has what a trial took in, and refuses a migrated store`,
+    async (t) => {
+      const broker = await startBroker(t, { program: release.program });
+      const collect = await subscribeAndLeave(t, broker);
+      await replaceWith(broker, THIS_BUILD_ON_TRIAL);
+      const client = await mqttClient(t, broker.ports.mqtt);
+      for (const n of [1, 2])
+        await client.publishAsync('sensors/a', blob(n), { qos: 1, retain: true });
+      await replaceWith(broker, release, 'SIGKILL');
+      t.deepEqual(blobsIn(t, await collect()), [1, 2]);
+
+      await replaceWith(broker, THIS_BUILD);
+      await t.throwsAsync(replaceWith(broker, release), { message: /has format 2.*newer release/ });
+      await replaceWith(broker, THIS_BUILD);
+      t.deepEqual(blobsIn(t, await (await subscriber(t, broker, 'sensors/#')).received(1)), [2]);
+      t.deepEqual((await broker.status()).alarms, []);
+    },
+  );
 
   test.serial(`a backup by ${release.title} is restored whole`, async (t) => {
     const place = await startLivedInBroker(t, release);

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { pairing, RELEASES, replaceWith, THIS_BUILD } from './builds.js';
+import { pairing, RELEASES, replaceWith, THIS_BUILD, THIS_BUILD_ON_TRIAL } from './builds.js';
 import { TwoWayTraffic } from './two-way-traffic.js';
 
 for (const release of RELEASES) {
@@ -20,7 +20,7 @@ for (const release of RELEASES) {
   }
 
   test.serial(`${release.title}: each end is rolled back with batches unconfirmed`, async (t) => {
-    const traffic = await TwoWayTraffic.start(t, pairing(THIS_BUILD, THIS_BUILD));
+    const traffic = await TwoWayTraffic.start(t, pairing(THIS_BUILD_ON_TRIAL, THIS_BUILD_ON_TRIAL));
     await traffic.interrupt('up', () => replaceWith(traffic.hub, release));
     await traffic.interrupt('down', () => replaceWith(traffic.gateway, release));
     await traffic.assertAllArrivedOnce();

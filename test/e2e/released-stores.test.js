@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { connect } from '../../src/index.ts';
 import { FORMAT_VERSION } from '../../src/store/format.ts';
+import { blobsIn } from '../support/damage.js';
 import { assertAccountsAddUp, BrokerProcess, startHub } from '../support/holdfast.js';
 import { mqttClient, reading, subscribeAndLeave } from '../support/telemetry.js';
 
@@ -42,6 +43,12 @@ for (let format = 1; format <= FORMAT_VERSION; format += 1) {
     t.is(retained.text, 'open');
     t.is(retained.packet.properties.userProperties.site, 'north');
 
+    if (format >= 2) {
+      const album = await mqttClient(t, gateway.ports.mqtt, { clientId: 'album', clean: false });
+      await album.subscribeAsync('camera', { qos: 1 });
+      t.deepEqual(blobsIn(t, await album.received(2)), [1, 1], 'queued and retained');
+    }
+
     const shown = await gateway.command(['mqsc'], { input: 'DISPLAY QLOCAL(ORDERS) MAXDEPTH' });
     t.regex(shown.stdout, /MAXDEPTH\(77\)/);
     const mq = await connect({ data: gateway.data });
@@ -52,6 +59,7 @@ for (let format = 1; format <= FORMAT_VERSION; format += 1) {
 
     const status = await gateway.status();
     t.is(status.queues.find(({ name }) => name === 'ORDERS').depth, 0);
+    t.is(status.store.format, FORMAT_VERSION);
     t.deepEqual(status.alarms, []);
     assertAccountsAddUp(t, status);
   });

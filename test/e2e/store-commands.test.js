@@ -1,13 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import {
-  brokerWithBacklog,
-  collectThroughRepair,
-  contentsOf,
-  HARMS,
-  storeFiles,
-} from '../support/damage.js';
+import { brokerWithBacklog, collectThroughRepair, contentsOf, HARMS } from '../support/damage.js';
 import { assertAccountsAddUp, BrokerProcess, holdfast, startBroker } from '../support/holdfast.js';
 import { scratchDirectory } from '../support/scratch.js';
 import { mqttClient, readingsIn, Sensors, subscribeAndLeave } from '../support/telemetry.js';
@@ -19,12 +13,12 @@ const linesOf = ({ stdout }) =>
     .map((line) => JSON.parse(line));
 
 test('verify and export read around damage and change nothing, and repair agrees', async (t) => {
-  const { broker, total } = await brokerWithBacklog(t, { tables: 1 });
+  const { broker, total } = await brokerWithBacklog(t, { starts: 2 });
   t.like(await broker.command(['store', 'verify']), {
     code: 0,
     stdout: 'The store is sound: 2,000 queued messages are intact.\n',
   });
-  const log = storeFiles(broker.data).find((name) => name.endsWith('.log'));
+  const log = 'RECOVERY';
   HARMS.flipped(join(broker.data, 'store', log), 0.5);
   const before = contentsOf(broker.data);
 
@@ -34,7 +28,7 @@ test('verify and export read around damage and change nothing, and repair agrees
   t.is(report.problems[0], `${log} lacks 1 synced commit`);
   t.is(report.intactMessages + report.lostMessages, total);
   const exported = await broker.command(['store', 'export', '--queue', 'mqtt:collector']);
-  t.regex(exported.stderr, /^Damage: \d+\.log lacks/m);
+  t.regex(exported.stderr, /^Damage: RECOVERY lacks/m);
   const refused = await broker.command(['store', 'backup', join(broker.directory, 'backup')]);
   t.regex(refused.stderr, /the store is damaged .* no backup was made/);
   t.deepEqual(contentsOf(broker.data), before);
@@ -95,7 +89,7 @@ test('a backup clears away what a killed one left, and not what a live one is wr
 });
 
 test('restore refuses what is damaged, newer or no backup, and makes nothing', async (t) => {
-  const { broker } = await brokerWithBacklog(t, { tables: 0 });
+  const { broker } = await brokerWithBacklog(t, { starts: 1 });
   const file = join(broker.directory, 'backup');
   await broker.command(['store', 'backup', file]);
   const good = readFileSync(file, 'latin1');
@@ -142,7 +136,7 @@ test('export keeps bytes and properties, and says what it cannot find', async (t
 });
 
 test('S7: no command touches a store of a newer format', async (t) => {
-  const { broker } = await brokerWithBacklog(t, { tables: 0, each: 10 });
+  const { broker } = await brokerWithBacklog(t, { starts: 1, each: 10 });
   const file = join(broker.directory, 'backup');
   await broker.command(['store', 'backup', file]);
   writeFileSync(join(broker.data, 'store/FORMAT'), 'holdfast store format 3\n');

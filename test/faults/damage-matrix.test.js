@@ -17,38 +17,55 @@ import { assertAccountsAddUp, holdfast, PROGRAM } from '../support/holdfast.js';
 import { mountNewImage } from '../support/loop-device.js';
 import { seed, seededRandom } from '../support/seed.js';
 
+const KINDS_OF_FILE = [
+  'CURRENT',
+  'FORMAT',
+  'MANIFEST-N',
+  'N.ldb',
+  'N.log',
+  'N.values',
+  'RECOVERY',
+  'WITNESS',
+];
+
 for (const [harm, inflict] of Object.entries(HARMS)) {
   test.serial(`S2: each file of a store in turn is ${harm}`, async (t) => {
     t.log(`SEED=${seed}`);
     const random = seededRandom();
-    const { broker: original, total } = await brokerWithBacklog(t);
-    for (const file of storeFiles(original.data)) {
+    const { broker: original, total } = await brokerWithBacklog(t, { starts: 4, burst: 500 });
+    const files = storeFiles(original.data);
+    t.deepEqual([...new Set(files.map((name) => name.replace(/\d+/, 'N')))].sort(), KINDS_OF_FILE);
+    for (const file of files) {
       const broker = brokerOnCopy(t, original.data);
       // The last bytes of a table are padding, where a flipped bit does no harm and goes unseen.
       inflict(join(broker.data, 'store', file), random() * 0.99);
       const { lost } = await assertTruthfulRecovery(t, broker, { file, total });
-      if (!/\.(ldb|log)$/.test(file)) t.is(lost, 0, file);
+      if (!/(\.ldb|\.log|\.values|RECOVERY)$/.test(file)) t.is(lost, 0, file);
     }
   });
 
-  test.serial(`S2: a table in the middle of a deep backlog is ${harm}`, async (t) => {
-    t.log(`SEED=${seed}`);
-    const { broker, total, unread } = await brokerWithDeepBacklog(t);
-    inflict(join(broker.data, 'store', unread[1]), seededRandom()() * 0.99);
-    await broker.start();
-    const { status, messages } = await collectThroughRepair(t, broker);
-    const lost = total - new Set(blobsIn(t, messages)).size;
-    t.true(lost < total / 4, `${lost} were lost`);
-    t.is(status.messages.dropped.damaged ?? 0, lost);
-    t.regex(status.alarms[0].text, new RegExp(`Messages lost: ${lost}\\.`));
-    assertAccountsAddUp(t, status);
-  });
+  for (const [format, kind] of [
+    [1, 'table'],
+    [2, 'value file'],
+  ]) {
+    test.serial(`S2: a ${kind} in the middle of a deep backlog is ${harm}`, async (t) => {
+      t.log(`SEED=${seed}`);
+      const { broker, total, unread } = await brokerWithDeepBacklog(t, format);
+      inflict(join(broker.data, 'store', unread[1]), seededRandom()() * 0.99);
+      await broker.start();
+      const { status, messages } = await collectThroughRepair(t, broker);
+      const lost = total - new Set(blobsIn(t, messages)).size;
+      t.true(lost < total / 4, `${lost} were lost`);
+      t.is(status.messages.dropped.damaged ?? 0, lost);
+      t.regex(status.alarms[0].text, new RegExp(`Messages lost: ${lost}\\.`));
+      assertAccountsAddUp(t, status);
+    });
+  }
 }
 
 test.serial('S2: a repair that is killed at any step is taken up again', async (t) => {
   const { broker: original, total } = await brokerWithBacklog(t);
-  const file = storeFiles(original.data).find((name) => name.endsWith('.log'));
-  HARMS.flipped(join(original.data, 'store', file), 0.5);
+  HARMS.flipped(join(original.data, 'store/RECOVERY'), 0.5);
   const { lostMessages } = JSON.parse(
     (await original.command(['store', 'verify', '--json'])).stdout,
   );

@@ -1,9 +1,10 @@
-import { once } from 'node:events';
-import { existsSync, readFileSync, watch, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { cpSync, existsSync, readFileSync, rmSync, watch, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { Card } from '../support/card.js';
+import { brokerWithBacklog } from '../support/damage.js';
 import { assertAccountsAddUp, BrokerProcess } from '../support/holdfast.js';
 import { seed, seededRandom } from '../support/seed.js';
 import { buildShim } from '../support/shim.js';
@@ -18,6 +19,18 @@ const MAX_WITNESSES = 50;
 const SYNC_MS = 3;
 /** About as long as a start goes on writing. */
 const START_MS = 60;
+
+const PICTURES_PER_FLOOD = 20;
+const MIGRATION_CUTS = 10;
+
+/** A large body. One in ten is too large for the recovery log. */
+function picture(sensor, n) {
+  return JSON.stringify({
+    sensor,
+    n,
+    image: randomBytes(n % 10 ? 7000 : 80_000).toString('base64'),
+  });
+}
 
 function textOf(path) {
   return existsSync(path) ? readFileSync(path, 'latin1') : '';
@@ -41,15 +54,18 @@ class Machine {
     if (textOf(join(this.card.path, canary)) === '') this.cuts.thatLostWrites += 1;
   }
 
-  /** Timed from its first change to the card, as Node's own start is long and writes nothing. */
-  async cutWhileStarting(delayMs) {
+  /** Timed from its first change to the card or to `file`, as Node's own start writes nothing. */
+  async cutWhileStarting(delayMs, file) {
     const store = join(this.broker.data, 'store');
     const watcher = watch(existsSync(store) ? store : this.card.path);
     const starting = this.broker.start().catch((error) => {
       if (!this.broker.child.killed) throw error;
       this.cuts.beforeReady += 1;
     });
-    await Promise.race([once(watcher, 'change'), starting]).finally(() => watcher.close());
+    const changed = new Promise((resolve) => {
+      watcher.on('change', (_, name) => (file ?? name) === name && resolve());
+    });
+    await Promise.race([changed, starting]).finally(() => watcher.close());
     await sleep(delayMs);
     await this.cutPower();
     await starting;
@@ -73,7 +89,8 @@ async function site(t, random) {
   const url = `hf://127.0.0.1:${hub.broker.ports.channel}`;
   const gateway = await boot({ config: `[[upstream]]\nurl = "${url}"\nmax_retry_delay = "1s"` });
   const fleets = [1, 2].map((qos) => new Sensors({ count: 5, qos, prefix: `qos${qos}-` }));
-  return { hub, gateway, fleets };
+  const camera = new Sensors({ count: 1, prefix: 'camera', window: 1, payloadOf: picture });
+  return { hub, gateway, fleets, camera };
 }
 
 /** One after another, until the broker dies under one of them. */
@@ -92,7 +109,7 @@ async function callWitnesses({ broker }, round) {
 }
 
 /** Resolves to the witnesses of each victim. */
-async function cutInMidFlood({ gateway, fleets }, victims, round, random) {
+async function cutInMidFlood({ gateway, fleets, camera }, victims, round, random) {
   await gateway.broker.until(({ upstreams }) => upstreams[0].state === 'running');
   let countdown = 1 + Math.floor(READINGS_PER_FLOOD * random());
   const lateMs = 2 * SYNC_MS * random();
@@ -105,6 +122,7 @@ async function cutInMidFlood({ gateway, fleets }, victims, round, random) {
     const total = sensors.acknowledged + READINGS_PER_FLOOD;
     return sensors.publish(gateway.broker.ports.mqtt, total, () => --countdown === 0 && strike());
   });
+  floods.push(camera.publish(gateway.broker.ports.mqtt, camera.acknowledged + PICTURES_PER_FLOOD));
   const witnesses = Promise.all(victims.map((victim) => callWitnesses(victim, round)));
   await Promise.all([cut, witnesses, ...floods]);
   return witnesses;
@@ -130,12 +148,36 @@ test('a cut takes the writes that were not synced, and leaves those that were', 
   t.is(textOf(join(card.path, 'new')), '');
 });
 
+test.serial('a power cut at any point in a migration loses nothing', async (t) => {
+  const { broker: old, total } = await brokerWithBacklog(t, { flags: ['--keep-store-format'] });
+  const shim = buildShim(t);
+  shim.delaySyncs(10 * SYNC_MS);
+  const card = await Card.insert(t);
+  const formatsFound = new Set();
+
+  for (let cut = 0; cut < MIGRATION_CUTS; cut += 1) {
+    rmSync(join(card.path, 'data'), { recursive: true, force: true });
+    cpSync(join(old.data, 'store'), join(card.path, 'data/store'), { recursive: true });
+    await card.sync();
+    const machine = new Machine(t, card, { env: shim.env });
+    // The migration begins by making the log, and has four syncs.
+    await machine.cutWhileStarting(cut * 7 * SYNC_MS, 'RECOVERY');
+    formatsFound.add(/\d/.exec(textOf(join(machine.broker.data, 'store/FORMAT')))[0]);
+    await machine.broker.start();
+    t.like(await machine.broker.status(), { store: { format: 2 }, messages: { queued: total } });
+    await assertSound(t, machine);
+    await machine.broker.stop();
+    t.is((await machine.broker.command(['store', 'verify'])).code, 0);
+  }
+  t.deepEqual([...formatsFound].sort(), ['1', '2']);
+});
+
 test(`S1: ${CUTS} power cuts lose nothing acknowledged and duplicate nothing`, async (t) => {
   t.timeout(120_000 + CUTS * 10_000);
   t.log(`SEED=${seed}`);
   const random = seededRandom();
   const place = await site(t, random);
-  const { hub, gateway, fleets } = place;
+  const { hub, gateway, fleets, camera } = place;
   const collect = await subscribeAndLeave(t, hub.broker);
 
   let testimonies = 0;
@@ -154,14 +196,14 @@ test(`S1: ${CUTS} power cuts lose nothing acknowledged and duplicate nothing`, a
 
   await gateway.broker.drained();
   const readings = readingsIn(await collect());
-  for (const sensors of fleets) sensors.assertArrived(t, readings);
+  for (const sensors of [...fleets, camera]) sensors.assertArrived(t, readings);
   for (const machine of [hub, gateway]) {
     await assertSound(t, machine);
     await machine.broker.kill();
     t.log(`cuts of the ${machine.broker.name}: ${JSON.stringify(machine.cuts)}`);
     t.true(machine.cuts.thatLostWrites > 0, 'no cut lost anything');
   }
-  const acknowledged = fleets[0].acknowledged + fleets[1].acknowledged;
+  const acknowledged = fleets[0].acknowledged + fleets[1].acknowledged + camera.acknowledged;
   t.log(`${acknowledged} acknowledged, ${readings.length} received, ${testimonies} sessions`);
   t.true(testimonies > 0);
 });

@@ -4,8 +4,12 @@ import { join } from 'node:path';
 import { PROGRAM } from '../support/holdfast.js';
 import { scratchDirectory } from '../support/scratch.js';
 
-const LOG_BLOCK_BYTES = 32 * 1024;
-const LOG_HEADER_BYTES = 7;
+/** The files that hold messages, and the headers that each puts in the middle of a long record. */
+const FILES = [
+  { name: /\/store\/RECOVERY$/, blockBytes: 4096, headerBytes: 16 },
+  { name: /\/store\/\d+\.log$/, blockBytes: 32 * 1024, headerBytes: 7 },
+  { name: /\/store\/\d+\.values$/, blockBytes: Infinity, headerBytes: 0 },
+];
 
 /** `program` starts a broker under strace; `lines()` is the trace, once the broker has exited. */
 export function tracing(t) {
@@ -13,7 +17,7 @@ export function tracing(t) {
   const strace = [
     // With -D the broker is our child, and so gets our signals.
     ...['strace', '-D', '-f', '-yy', '-x', '-s', '1000000', '-o', file],
-    ...['-e', 'trace=write,writev,fdatasync'],
+    ...['-e', 'trace=write,writev,pwrite64,pwritev,fdatasync'],
     // A sync that lasts gives an early acknowledgement the time to show itself.
     ...['-e', 'inject=fdatasync:delay_enter=20ms'],
   ];
@@ -23,26 +27,30 @@ export function tracing(t) {
   };
 }
 
-/** Each write to a client of `port`, with the part of LevelDB's log whose sync had returned. */
+/** Each write to a client of `port`, with the writes to the store whose sync had returned. */
 export function* socketWrites(lines, port) {
-  let written = Buffer.alloc(0);
-  let synced = written;
+  const written = new Map();
+  const synced = new Map();
   const syncing = new Map();
 
   for (const line of lines) {
     const [, thread, call, target = ''] =
       /^(\d+) +(?:<\.\.\. )?(\w+)(?:\(\d+<(.*?)>[,) ])?/.exec(line) ?? [];
-    const isLog = /\/store\/\d+\.log$/.test(target);
+    const kind = FILES.find(({ name }) => name.test(target));
+    const sofar = written.get(target) ?? Buffer.alloc(0);
     if (call === 'fdatasync') {
-      if (isLog) syncing.set(thread, written);
+      if (kind) syncing.set(thread, [target, withoutBlockHeaders(sofar, kind)]);
       if (line.endsWith('<unfinished ...>')) continue;
-      if (syncing.has(thread) && / = 0\b/.test(line))
-        synced = withoutBlockHeaders(syncing.get(thread));
+      if (syncing.has(thread) && / = 0\b/.test(line)) synced.set(...syncing.get(thread));
       syncing.delete(thread);
-    } else if (isLog) {
-      written = Buffer.concat([written, bytesIn(line)]);
+    } else if (kind) {
+      written.set(target, Buffer.concat([sofar, bytesIn(line)]));
     } else if (target.startsWith(`TCP:[127.0.0.1:${port}->`)) {
-      yield { connection: target, bytes: bytesIn(line), synced };
+      yield {
+        connection: target,
+        bytes: bytesIn(line),
+        synced: Buffer.concat([...synced.values()]),
+      };
     }
   }
 }
@@ -57,11 +65,10 @@ function bytesIn(line) {
   return Buffer.from(text, 'latin1');
 }
 
-/** A record that crosses into the log's next block has a header put in the middle of it. */
-function withoutBlockHeaders(log) {
+function withoutBlockHeaders(bytes, { blockBytes, headerBytes }) {
   const blocks = [];
-  for (let start = 0; start < log.length; start += LOG_BLOCK_BYTES) {
-    blocks.push(log.subarray(start + LOG_HEADER_BYTES, start + LOG_BLOCK_BYTES));
+  for (let start = 0; start < bytes.length; start += blockBytes) {
+    blocks.push(bytes.subarray(start + headerBytes, start + blockBytes));
   }
   return Buffer.concat(blocks);
 }

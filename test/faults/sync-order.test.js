@@ -1,4 +1,5 @@
 // The promise at the level of system calls: write, fdatasync, and only then the answer.
+import { randomBytes } from 'node:crypto';
 import test from 'ava';
 import mqttPacket from 'mqtt-packet';
 import { CONFIRM } from '../../src/channels/native/frames.ts';
@@ -11,8 +12,12 @@ import { socketWrites, tracing } from './sync-order-trace.js';
 const PUBLISHERS = 4;
 const MESSAGES = 60;
 
-/** Short, so that no record is big enough to be compressed and each can be found in the log. */
-const bodyOf = (number) => `<reading ${number}>`;
+const labelOf = (number) => `<reading ${number}>`;
+
+/** Either too short or too random to be compressed. The long ones go straight to a value file. */
+function bodyOf(number) {
+  return Buffer.concat([Buffer.from(labelOf(number)), randomBytes(number % 10 === 0 ? 70_000 : 0)]);
+}
 
 async function publisher(broker, name) {
   const client = await RawClient.open(broker.ports.mqtt, 4);
@@ -49,7 +54,7 @@ function* confirmations(writes) {
 function assertNoneEarly(t, answersIn, lines, port) {
   const judge = (trace) => {
     const answers = [...answersIn(socketWrites(trace, port))];
-    const early = answers.filter(({ number, synced }) => !synced.includes(bodyOf(number)));
+    const early = answers.filter(({ number, synced }) => !synced.includes(labelOf(number)));
     return { answers: answers.length, early: early.length };
   };
   t.deepEqual(judge(lines), { answers: MESSAGES, early: 0 });

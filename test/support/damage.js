@@ -11,11 +11,30 @@ import {
   truncateSync,
   writeFileSync,
 } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { readCommitMarker } from '../../src/store/commit-marker.ts';
 import { fileName } from '../../src/store/files/snapshot.ts';
 import { inspect } from '../../src/store/inspection.ts';
+import { BLOCK_BYTES } from '../../src/store/log/blocks.ts';
+import { LOG_FILE } from '../../src/store/log/recovery-log.ts';
+import { entriesIn } from '../../src/store/values/layout.ts';
 import { assertAccountsAddUp, BrokerProcess, startBroker } from './holdfast.js';
 import { mqttClient, reading, readingsIn, Sensors, subscribeAndLeave } from './telemetry.js';
+
+/** The parts of a file on which the store depends. Damage anywhere else does no harm. */
+function partsInUse(path, bytes) {
+  if (path.endsWith('WITNESS')) return [bytes.subarray(0, bytes.readUInt16BE())];
+  if (path.endsWith('.values')) return [...entriesIn(bytes)].map(({ record }) => record);
+  if (!path.endsWith(LOG_FILE)) return [bytes];
+
+  const { checkpoint, logged } = readCommitMarker(dirname(path));
+  const blocks = Array.from({ length: bytes.length / BLOCK_BYTES }, (_, index) => {
+    return bytes.subarray(index * BLOCK_BYTES);
+  });
+  return blocks
+    .filter((block) => block.readUIntBE(4, 6) > checkpoint && block.readUIntBE(4, 6) <= logged)
+    .map((block) => block.subarray(0, 16 + block.readUInt16BE(14)));
+}
 
 /** Each takes a file, and a fraction that says where in it to strike. */
 export const HARMS = {
@@ -24,10 +43,10 @@ export const HARMS = {
   missing: (path) => rmSync(path),
   flipped(path, where) {
     const bytes = readFileSync(path);
-    // The rest of the commit marker is padding.
-    const length = path.endsWith('WITNESS') ? bytes.readUInt16BE() : bytes.length;
-    const bit = Math.floor(length * 8 * where);
-    bytes[bit >> 3] ^= 1 << (bit & 7);
+    const parts = partsInUse(path, bytes);
+    const [at, part] = [(parts.length * where) % 1, parts[Math.floor(parts.length * where)]];
+    const bit = Math.floor(part.length * 8 * at);
+    part[bit >> 3] ^= 1 << (bit & 7);
     writeFileSync(path, bytes);
   },
 };
@@ -52,19 +71,26 @@ export function contentsOf(directory) {
 }
 
 /**
- * A killed broker with readings queued for a subscriber who is away: some in each of `tables`
- * tables, since a start makes a table of the log, and the last in the log.
+ * A killed broker with `each` readings queued for a subscriber who is away in each of its first
+ * `starts`. A start moves readings from the recovery log to LevelDB's log, and from there to a
+ * table. A `burst` of readings that arrive together goes to a value file.
  */
-export async function brokerWithBacklog(t, { tables = 2, each = 1000, ...options } = {}) {
+export async function brokerWithBacklog(
+  t,
+  { starts = 3, each = 1000, burst = 0, ...options } = {},
+) {
   const broker = await startBroker(t, options);
   const collect = await subscribeAndLeave(t, broker);
-  const sensors = new Sensors();
-  for (let round = 1; round <= tables + 1; round += 1) {
+  const together = new Sensors({ count: 1, prefix: 'burst', window: burst });
+  await together.publish(broker.ports.mqtt, burst);
+  // Few enough at once that no segment is large, and that the log is never half full.
+  const sensors = new Sensors({ count: 4 });
+  for (let round = 1; round <= starts; round += 1) {
     if (round > 1) await broker.start();
     await sensors.publish(broker.ports.mqtt, round * each);
     await broker.kill();
   }
-  return { broker, sensors, collect, total: sensors.acknowledged };
+  return { broker, sensors, collect, total: sensors.acknowledged + burst };
 }
 
 /** A broker, not yet started, on a copy of a store. */
@@ -134,9 +160,13 @@ export function blobsIn(t, messages) {
   return numbers;
 }
 
-/** A stopped broker with enough queued that compactions have made tables of nothing but messages. */
-export async function brokerWithDeepBacklog(t, total = 1200) {
-  const broker = await startBroker(t);
+/**
+ * A stopped broker with so much queued that some files hold nothing but messages, and are `unread`
+ * at a start. They are value files, or tables if the backlog was stored in `format` 1.
+ */
+export async function brokerWithDeepBacklog(t, format) {
+  const total = format === 1 ? 1200 : 2400;
+  const broker = await startBroker(t, { flags: format === 1 ? ['--keep-store-format'] : [] });
   await subscribeAndLeave(t, broker);
   const client = await mqttClient(t, broker.ports.mqtt);
   for (let n = 0; n < total; n += 20) {
@@ -144,8 +174,12 @@ export async function brokerWithDeepBacklog(t, total = 1200) {
     await Promise.all(group.map((body) => client.publishAsync('sensors/camera', body, { qos: 1 })));
   }
   await broker.stop();
-  const unread = inspect(join(broker.data, 'store')).unchecked.map(({ number }) =>
-    fileName(number, 'ldb'),
-  );
+  broker.flags = [];
+
+  const { unchecked } = inspect(join(broker.data, 'store'));
+  const unread =
+    format === 1
+      ? unchecked.map(({ number }) => fileName(number, 'ldb'))
+      : storeFiles(broker.data).filter((name) => name.endsWith('.values'));
   return { broker, total, unread };
 }

@@ -5,6 +5,7 @@ import { cpSync, existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { FORMAT_VERSION } from '../../src/store/format.ts';
+import { blob } from './damage.js';
 import { startGateway } from './holdfast.js';
 import { startProxy } from './proxy.js';
 import { mqttClient, Sensors, subscribeAndLeave } from './telemetry.js';
@@ -53,10 +54,18 @@ async function writeFixture(t) {
   }
   await run(['get', 'ORDERS', '--selector', "JMSCorrelationID = 'taken'"]);
 
-  // Half in a table and half in the log.
+  // A large body with two holders, in a value file.
+  const camera = await mqttClient(t, gateway.ports.mqtt, { clientId: 'album', clean: false });
+  await camera.subscribeAsync('camera', { qos: 1 });
+  await camera.endAsync();
+  const publisher = await mqttClient(t, gateway.ports.mqtt);
+  await publisher.publishAsync('camera', blob(1), { qos: 1, retain: true });
+  await publisher.endAsync();
+
+  // Most in a table, and the last commits only in the recovery log.
   await gateway.restart('SIGTERM');
   await run(['put', 'SHOP', '--text', 'after a restart', '--priority', '0']);
-  await gateway.stop();
+  await gateway.kill();
   cpSync(join(gateway.data, 'store'), FIXTURE, {
     recursive: true,
     filter: (path) => !/^(LOG|LOCK)/.test(basename(path)),

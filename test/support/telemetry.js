@@ -7,7 +7,6 @@ import { NO_PROPERTIES as properties } from '../../src/wire/mqtt/packets.ts';
 import { eventually } from './eventually.js';
 
 const MQTT_311 = 4;
-const IN_FLIGHT = 16;
 
 /** About a hundred bytes of JSON. */
 export function reading(sensor, n) {
@@ -29,8 +28,8 @@ export function reading(sensor, n) {
  * sending it again would be the sensor's own duplicate. At QoS 2 it is sent again, as MQTT asks.
  */
 export class Sensors {
-  constructor({ count = 10, qos = 1, prefix = 's' } = {}) {
-    this.qos = qos;
+  constructor({ count = 10, qos = 1, prefix = 's', window = 16, payloadOf = reading } = {}) {
+    Object.assign(this, { qos, window, payloadOf });
     this.each = Array.from({ length: count }, (_, index) => {
       return { name: `${prefix}${index}`, next: 1, acknowledged: [], inFlight: new Map() };
     });
@@ -74,11 +73,11 @@ export class Sensors {
     const writer = new PacketWriter(MQTT_311);
     const release = (id) => writer.write({ type: 'pubrel', id, reasonCode: 0, properties });
     const send = (id, n, dup) => {
-      const [topic, payload] = [`sensors/${name}`, Buffer.from(reading(name, n))];
+      const [topic, payload] = [`sensors/${name}`, Buffer.from(this.payloadOf(name, n))];
       writer.write({ type: 'publish', topic, payload, qos, id, dup, retain: false, properties });
     };
     const topUp = () => {
-      while (inFlight.size < IN_FLIGHT && acknowledged.length + inFlight.size < share) {
+      while (inFlight.size < this.window && acknowledged.length + inFlight.size < share) {
         const n = sensor.next++;
         inFlight.set((n % 0xffff) + 1, { n, received: false });
         send((n % 0xffff) + 1, n, false);
