@@ -8,6 +8,8 @@ import type { BacklogLimits } from '../settings.ts';
 
 export interface StoreStatus {
   readonly epoch: string;
+  /** The version of the store's format. */
+  readonly format: number;
   readonly queuedBytes: number;
   readonly limits: BacklogLimits;
   readonly diskBytes: number;
@@ -62,6 +64,7 @@ export class Administration {
     const { storeLimits, space } = backlog.capacity;
     return {
       epoch: store.epoch,
+      format: store.format,
       queuedBytes: backlog.usage.bytes,
       limits: storeLimits,
       diskBytes: space.totalBytes,
