@@ -104,11 +104,20 @@ test('a client is closed after one and a half keep-alives of silence, and no soo
   const broker = await startBroker(t);
   const client = await broker.connect('a', { keepalive: 1000 });
   const unwatched = await broker.connect('b', { keepalive: 0 });
+  // The broker takes one long jump for a stall of its own, which it does not blame on the client.
+  const pass = async (seconds) => {
+    for (let passed = 0; passed < seconds; passed += 100) {
+      await broker.clock.skip(100_000);
+      await new Promise((resolve) => broker.clock.after(0, resolve));
+    }
+  };
   for (let round = 0; round < 3; round += 1) {
-    await broker.clock.skip(1_400_000);
+    await pass(1400);
     t.deepEqual(await client.ping(), []);
   }
-  await broker.clock.skip(1_500_000);
+  await pass(1500);
+  // This clock also runs in real time, so a late close would otherwise only make the test slow.
+  t.timeout(30_000, 'the client was not closed in time');
   t.like(await client.rest(), [{ cmd: 'disconnect', reasonCode: 0x8d }]);
   t.deepEqual(await unwatched.ping(), []);
 });
