@@ -122,7 +122,8 @@ test('over TLS, the broker is verified and a certificate names the user', async 
   t.is((await queue.get()).context.userId, 'ann');
 });
 
-test('both ends notice a silent link, and nothing on it is lost', async (t) => {
+// The heartbeat runs in real time, so the other tests must not hold up the login.
+test.serial('both ends notice a silent link, and nothing on it is lost', async (t) => {
   const site = await new Site(t, 'network').start();
   const proxy = await startProxy(t, site.port);
   const far = await connect({ host: HOST, port: proxy.port, heartbeatMs: 300 });
