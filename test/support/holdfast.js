@@ -15,8 +15,11 @@ export const PROGRAM = process.env.HOLDFAST_BINARY
   ? [resolve(process.env.HOLDFAST_BINARY)]
   : [process.execPath, new URL('../../dist/holdfast.cjs', import.meta.url).pathname];
 
+/** Tests name the authorities that they need, and Node takes long to read others at each start. */
+const isInherited = (name) => !name.startsWith('HOLDFAST_') && name !== 'NODE_EXTRA_CA_CERTS';
+
 function launch(args, { program = PROGRAM, env = {}, cwd }) {
-  const inherited = Object.entries(process.env).filter(([key]) => !key.startsWith('HOLDFAST_'));
+  const inherited = Object.entries(process.env).filter(([name]) => isInherited(name));
   const [command, ...first] = program;
   return spawn(command, [...first, ...args], {
     cwd,
