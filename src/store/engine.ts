@@ -6,8 +6,8 @@ export interface Range {
 
 export type Row = readonly [key: string, value: Buffer];
 
-/** A value to write, or undefined to delete the key. */
-export type Change = readonly [key: string, value: Buffer | undefined];
+/** A value to write, or undefined to delete the key. A long value goes on in `rest`, uncopied. */
+export type Change = readonly [key: string, value: Buffer | undefined, rest?: Buffer];
 
 export interface Space {
   readonly totalBytes: number;
@@ -79,8 +79,16 @@ export function firstPage<Item>(items: Iterable<Item>, sizeOf: (item: Item) => n
   return page;
 }
 
-export function sizeOfChange([key, value]: Change): number {
-  return key.length + (value?.length ?? 0);
+export function wholeValue([, value, rest]: Change): Buffer | undefined {
+  return value && rest ? Buffer.concat([value, rest]) : value;
+}
+
+export function lengthOfValue([, value, rest]: Change): number {
+  return (value?.length ?? 0) + (rest?.length ?? 0);
+}
+
+export function sizeOfChange(change: Change): number {
+  return change[0].length + lengthOfValue(change);
 }
 
 export function sizeOfChanges(changes: readonly Change[]): number {

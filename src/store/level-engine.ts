@@ -11,6 +11,7 @@ import {
   type Row,
   sizeOfChanges,
   type Space,
+  wholeValue,
 } from './engine.ts';
 import type { ListedTable } from './files/manifest.ts';
 import { COMMIT_KEY } from './keys.ts';
@@ -98,7 +99,8 @@ export class LevelEngine implements Engine {
 
   async write(changes: readonly Change[]): Promise<void> {
     // Not a chained batch, whose native copy of the data lives on until a full garbage collection.
-    const operations = changes.map(([key, value]): BatchOperation<LevelDb, string, Buffer> => {
+    const operations = changes.map((change): BatchOperation<LevelDb, string, Buffer> => {
+      const [key, value] = [change[0], wholeValue(change)];
       return value === undefined ? { type: 'del', key } : { type: 'put', key, value };
     });
     operations.push({ type: 'put', key: COMMIT_KEY, value: this.marker.nextNumber() });

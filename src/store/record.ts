@@ -1,10 +1,13 @@
 import { inflateRawSync } from 'node:zlib';
 import { decodeCbor, encodeCbor } from '../message/cbor.ts';
 import { crc32 } from './checksum.ts';
+import type { Change } from './engine.ts';
 
 /** A record is a checksum, a byte of flags, and content. With no flag set, the content is CBOR. */
 const CHECKSUM_BYTES = 4;
 const HEADER_BYTES = CHECKSUM_BYTES + 1;
+
+const UNCOPIED_FROM_BYTES = 32 * 1024;
 
 export const DEFLATED = 1;
 /** The content is a byte string as it stands, and not CBOR. */
@@ -20,7 +23,16 @@ function checksumOf(key: string, record: Buffer): number {
   return crc32(record.subarray(CHECKSUM_BYTES), crc32(key));
 }
 
-export function makeRecord(key: string, flags: number, content: Buffer): Buffer {
+/** Puts a record under `key`. Long content is not copied, and so must not change afterwards. */
+export function recordChange(key: string, flags: number, content: Buffer): Change {
+  if (content.length < UNCOPIED_FROM_BYTES) return [key, makeRecord(key, flags, content)];
+  const header = Buffer.allocUnsafe(HEADER_BYTES);
+  header[CHECKSUM_BYTES] = flags;
+  header.writeUInt32BE(crc32(content, checksumOf(key, header)));
+  return [key, header, content];
+}
+
+function makeRecord(key: string, flags: number, content: Buffer): Buffer {
   const record = Buffer.allocUnsafe(HEADER_BYTES + content.length);
   record[CHECKSUM_BYTES] = flags;
   record.set(content, HEADER_BYTES);

@@ -163,7 +163,8 @@ export class Scrub implements Engine {
     } else if (recoveryLog.length < LOG_BYTES) {
       this.noteLoss([{ file: LOG_FILE, problem: 'is missing or cut short' }]);
     }
-    this.override(new Map(found.commits.flatMap(({ changes }) => changes)));
+    const changes = found.commits.flatMap((commit) => commit.changes);
+    this.override(new Map(changes.map(([key, value]) => [key, value])));
     [this.lastCommit, this.markedCommit] = [found.last, marker?.logged];
   }
 

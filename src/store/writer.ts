@@ -1,5 +1,5 @@
 import { type Clock, Deadline } from '../host/clock.ts';
-import type { Engine } from './engine.ts';
+import { type Engine, sizeOfChanges } from './engine.ts';
 import type { RecordEncoder } from './record-encoder.ts';
 
 /** State that changes in memory many times between commits, and is written once per commit. */
@@ -169,7 +169,10 @@ export class Writer {
 
     const write = async (): Promise<void> => {
       const changes = Array.isArray(encoded) ? encoded : await encoded;
-      if (changes.length > 0 && !this.stopped) await this.engine.write(changes);
+      if (changes.length === 0 || this.stopped) return;
+      const startedAt = this.clock.monotonic();
+      await this.engine.write(changes);
+      this.encoder.allowance.wrote(sizeOfChanges(changes), startedAt);
     };
     write()
       .then(() => this.release(flushables))

@@ -37,8 +37,7 @@ for (const [harm, inflict] of Object.entries(HARMS)) {
     t.deepEqual([...new Set(files.map((name) => name.replace(/\d+/, 'N')))].sort(), KINDS_OF_FILE);
     for (const file of files) {
       const broker = brokerOnCopy(t, original.data);
-      // The last bytes of a table are padding, where a flipped bit does no harm and goes unseen.
-      inflict(join(broker.data, 'store', file), random() * 0.99);
+      inflict(join(broker.data, 'store', file), random());
       const { lost } = await assertTruthfulRecovery(t, broker, { file, total });
       if (!/(\.ldb|\.log|\.values|RECOVERY)$/.test(file)) t.is(lost, 0, file);
     }
@@ -51,7 +50,7 @@ for (const [harm, inflict] of Object.entries(HARMS)) {
     test.serial(`S2: a ${kind} in the middle of a deep backlog is ${harm}`, async (t) => {
       t.log(`SEED=${seed}`);
       const { broker, total, unread } = await brokerWithDeepBacklog(t, format);
-      inflict(join(broker.data, 'store', unread[1]), seededRandom()() * 0.99);
+      inflict(join(broker.data, 'store', unread[1]), seededRandom()());
       await broker.start();
       const { status, messages } = await collectThroughRepair(t, broker);
       const lost = total - new Set(blobsIn(t, messages)).size;

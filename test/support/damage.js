@@ -21,10 +21,14 @@ import { entriesIn } from '../../src/store/values/layout.ts';
 import { assertAccountsAddUp, BrokerProcess, startBroker } from './holdfast.js';
 import { mqttClient, reading, readingsIn, Sensors, subscribeAndLeave } from './telemetry.js';
 
+/** Mostly padding. */
+const TABLE_FOOTER_BYTES = 48;
+
 /** The parts of a file on which the store depends. Damage anywhere else does no harm. */
 function partsInUse(path, bytes) {
   if (path.endsWith('WITNESS')) return [bytes.subarray(0, bytes.readUInt16BE())];
   if (path.endsWith('.values')) return [...entriesIn(bytes)].map(({ record }) => record);
+  if (path.endsWith('.ldb')) return [bytes.subarray(0, -TABLE_FOOTER_BYTES)];
   if (!path.endsWith(LOG_FILE)) return [bytes];
 
   const { checkpoint, logged } = readCommitMarker(dirname(path));

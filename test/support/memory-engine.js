@@ -1,4 +1,4 @@
-import { sizeOfChanges } from '../../src/store/engine.ts';
+import { sizeOfChanges, wholeValue } from '../../src/store/engine.ts';
 
 /** What outlives a store: rows in the byte order of their keys, as LevelDB keeps them. */
 export class MemoryDisk {
@@ -27,7 +27,7 @@ export class MemoryDisk {
 
   write(changes) {
     this.writes += 1;
-    for (const [key, value] of changes) {
+    for (const [key, value] of changes.map((change) => [change[0], wholeValue(change)])) {
       const index = this.#indexFrom(key);
       if (this.#rows[index]?.[0] === key)
         this.usedBytes -= this.#rows.splice(index, 1)[0][1].length;
@@ -41,7 +41,7 @@ export class MemoryDisk {
   clone() {
     const copy = new MemoryDisk();
     copy.totalBytes = this.totalBytes;
-    copy.write(this.#rows);
+    copy.write(this.#rows.map(([key, value]) => [key, value]));
     return copy;
   }
 

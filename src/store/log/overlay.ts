@@ -1,7 +1,14 @@
-import { type Change, firstPage, type Range, type Row, sizeOfChange } from '../engine.ts';
+import {
+  type Change,
+  firstPage,
+  type Range,
+  type Row,
+  sizeOfChange,
+  wholeValue,
+} from '../engine.ts';
 import { compareKeys } from '../keys.ts';
 
-type Changes = Map<string, Buffer | undefined>;
+type Changes = Map<string, Change>;
 
 /** The changes that the database does not yet hold. The size of the recovery log bounds them. */
 export class Overlay {
@@ -10,7 +17,7 @@ export class Overlay {
   private saving: Changes = new Map();
 
   apply(changes: readonly Change[]): void {
-    for (const [key, value] of changes) this.recent.set(key, value);
+    for (const change of changes) this.recent.set(change[0], change);
   }
 
   has(key: string): boolean {
@@ -18,16 +25,17 @@ export class Overlay {
   }
 
   get(key: string): Buffer | undefined {
-    return this.recent.has(key) ? this.recent.get(key) : this.saving.get(key);
+    const change = this.recent.get(key) ?? this.saving.get(key);
+    return change && wholeValue(change);
   }
 
   /** The changes in a range, deletions included. */
   within({ from, to }: Range): Changes {
     const found: Changes = new Map();
     for (const changes of [this.saving, this.recent]) {
-      for (const key of changes.keys()) {
+      for (const [key, change] of changes) {
         if (compareKeys(key, from) < 0 || compareKeys(key, to) >= 0) continue;
-        found.set(key, changes.get(key));
+        found.set(key, change);
       }
     }
     return found;
@@ -35,8 +43,8 @@ export class Overlay {
 
   /** The changes for a checkpoint. They stay readable until it has ended. */
   beginCheckpoint(): Change[] {
-    [this.saving, this.recent] = [this.recent, new Map<string, Buffer | undefined>()];
-    return [...this.saving];
+    [this.saving, this.recent] = [this.recent, new Map<string, Change>()];
+    return [...this.saving.values()];
   }
 
   endCheckpoint(): void {
@@ -48,11 +56,14 @@ export class Overlay {
 export function changedPage(rows: Row[], changes: Changes): Row[] {
   if (changes.size === 0) return rows;
   const last = rows.at(-1)?.[0];
-  const page = rows.filter(([key]) => !changes.has(key));
-  for (const [key, value] of changes) {
+  const merged: Change[] = rows.filter(([key]) => !changes.has(key));
+  for (const [key, change] of changes) {
     const isOnPage = last === undefined || compareKeys(key, last) <= 0;
-    if (value !== undefined && isOnPage) page.push([key, value]);
+    if (change[1] !== undefined && isOnPage) merged.push(change);
   }
-  page.sort(([a], [b]) => compareKeys(a, b));
-  return firstPage(page, sizeOfChange);
+  merged.sort(([a], [b]) => compareKeys(a, b));
+  return firstPage(merged, sizeOfChange).flatMap((change): Row[] => {
+    const value = wholeValue(change);
+    return value === undefined ? [] : [[change[0], value]];
+  });
 }

@@ -1,6 +1,6 @@
 import { sizeOfChanges } from '../engine.ts';
 import type { Folder, WritableFile } from '../folder.ts';
-import { layOut, type LoggedCommit } from './blocks.ts';
+import { BLOCK_BYTES, layOut, type LoggedCommit } from './blocks.ts';
 
 export const LOG_FILE = 'RECOVERY';
 export const LOG_BYTES = 1024 * 1024;
@@ -15,12 +15,26 @@ const LARGEST_COMMIT_BYTES = 64 * 1024;
 export async function createLog(folder: Folder, bytes = LOG_BYTES): Promise<void> {
   const file = folder.open(LOG_FILE);
   try {
-    await file.write([Buffer.alloc(bytes)], 0);
+    // A block at a time, for the reason given at `readLog`.
+    const zeros = Buffer.alloc(BLOCK_BYTES);
+    for (let offset = 0; offset < bytes; offset += BLOCK_BYTES) file.overwrite(zeros, offset);
     await file.sync();
   } finally {
     file.close();
   }
   await folder.sync();
+}
+
+/**
+ * Reads a block at a time, from the end. Linux caches a file that is read in order in pieces of up
+ * to a megabyte, and would then treat a whole piece as dirty after each commit.
+ */
+export function readLog(folder: Folder, bytes: number): Buffer {
+  const log = Buffer.allocUnsafeSlow(bytes);
+  for (let offset = bytes - BLOCK_BYTES; offset >= 0; offset -= BLOCK_BYTES) {
+    log.set(folder.readNow(LOG_FILE, offset, BLOCK_BYTES), offset);
+  }
+  return log;
 }
 
 /** The writing end of a circular log. Positions count bytes, and go on rising as it wraps round. */

@@ -1,4 +1,4 @@
-import { APPEND_COST_BYTES, type Row } from '../engine.ts';
+import { APPEND_COST_BYTES, type Change, lengthOfValue } from '../engine.ts';
 import type { Folder, WritableFile } from '../folder.ts';
 import { entryHeader, type Pointer, valueFileName } from './layout.ts';
 
@@ -29,19 +29,21 @@ export class Appender {
   }
 
   /** Resolves when the entries, and the names of their files, have been synced. */
-  async append(rows: readonly Row[]): Promise<Map<string, Pointer>> {
+  async append(changes: readonly Change[]): Promise<Map<string, Pointer>> {
     const pointers = new Map<string, Pointer>();
-    for (const [key, record] of rows) {
-      const header = entryHeader(key, record);
-      const bytes = header.length + record.length;
+    for (const change of changes) {
+      const [key, ...parts] = change;
+      const length = lengthOfValue(change);
+      const header = entryHeader(key, length);
+      const bytes = header.length + length;
       if (this.open !== undefined && this.open.size + bytes > this.fileBytes) {
         await this.flush(this.open);
         this.seal();
       }
       const open = (this.open ??= this.createFile());
       const offset = open.size + header.length;
-      pointers.set(key, { file: open.number, offset, length: record.length });
-      this.unwritten.push(header, record);
+      pointers.set(key, { file: open.number, offset, length });
+      this.unwritten.push(header, ...parts.filter((part) => part !== undefined));
       this.unwrittenBytes += bytes;
       open.size += bytes;
     }

@@ -46,10 +46,10 @@ export function entrySize(key: string, recordLength: number): number {
 }
 
 /** The bytes that go before a record. */
-export function entryHeader(key: string, record: Buffer): Buffer {
+export function entryHeader(key: string, recordLength: number): Buffer {
   const header = Buffer.allocUnsafe(entrySize(key, 0));
   header.writeUInt32BE(header.write(key, LENGTHS_BYTES));
-  header.writeUInt32BE(record.length, LENGTHS_BYTES / 2);
+  header.writeUInt32BE(recordLength, LENGTHS_BYTES / 2);
   return header;
 }
 
@@ -65,8 +65,8 @@ export function* entriesIn(bytes: Buffer): Generator<Entry> {
   }
 }
 
-export function pointerChange(key: string, { file, offset, length }: Pointer): Change {
-  return [key, encodeRecord(key, [file, offset, length], POINTER)];
+export function pointerRecord(key: string, { file, offset, length }: Pointer): Buffer {
+  return encodeRecord(key, [file, offset, length], POINTER);
 }
 
 /** Undefined if the record is absent, is damaged, or holds its value itself. */

@@ -2,6 +2,7 @@ import {
   type Change,
   type Database,
   firstPage,
+  lengthOfValue,
   PAGE_BYTES,
   PAGE_ROWS,
   type Range,
@@ -13,7 +14,7 @@ import { mayBeLarge } from '../keys.ts';
 import { ReadsInProgress } from '../reads-in-progress.ts';
 import { Appender } from './appender.ts';
 import { FileUsage } from './file-usage.ts';
-import { entriesIn, type Pointer, pointerChange, pointerIn, valueFileName } from './layout.ts';
+import { entriesIn, type Pointer, pointerIn, pointerRecord, valueFileName } from './layout.ts';
 
 export interface ValueFileSizes {
   /** A record of messages goes to a value file from this size up. */
@@ -83,8 +84,8 @@ export class ValueFiles implements Database {
   write(changes: readonly Change[]): Promise<void> {
     return this.inTurn(async () => {
       const moved = (await this.entriesToMove()) ?? [];
-      // A change to a key replaces the entry that would have been moved.
-      await this.commit(moved.length === 0 ? changes : [...new Map([...moved, ...changes])]);
+      const changed = new Set(moved.length === 0 ? [] : changes.map(([key]) => key));
+      await this.commit([...moved.filter(([key]) => !changed.has(key)), ...changes]);
     });
   }
 
@@ -146,8 +147,8 @@ export class ValueFiles implements Database {
   /** The keys of `changes` must all differ. */
   private async commit(changes: readonly Change[]): Promise<void> {
     const { database, usage, appender } = this;
-    const isLarge = (change: Change): change is Row => {
-      return (change[1]?.length ?? 0) >= this.sizes.largeBytes && mayBeLarge(change[0]);
+    const isLarge = (change: Change): boolean => {
+      return lengthOfValue(change) >= this.sizes.largeBytes && mayBeLarge(change[0]);
     };
     const keys = usage.isEmpty ? [] : changes.map(([key]) => key).filter(mayBeLarge);
     const appending = appender.append(changes.filter(isLarge));
@@ -161,9 +162,9 @@ export class ValueFiles implements Database {
       if (pointer !== undefined) usage.remove(key, pointer);
     }
     const { changes: counts, unused } = usage.settle(appender.current);
-    const rows = changes.map((change) => {
+    const rows = changes.map((change): Change => {
       const pointer = pointers.get(change[0]);
-      return pointer === undefined ? change : pointerChange(change[0], pointer);
+      return pointer === undefined ? change : [change[0], pointerRecord(change[0], pointer)];
     });
     await database.write([...counts, ...rows]);
     if (unused.length > 0) this.delete(unused);

@@ -9,8 +9,8 @@ import {
   entriesIn,
   entrySize,
   type Pointer,
-  pointerChange,
   pointerIn,
+  pointerRecord,
   type Usage,
   usageChange,
   usageIn,
@@ -67,7 +67,7 @@ export class ValueScrub {
         const isFound = this.corrections.get(key) !== undefined;
         if (!isWrittenOnce(key) || isFound || isKnown(key) || !isIntact(key, record)) continue;
         const pointer = { file, offset, length: record.length };
-        this.corrections.set(...pointerChange(key, pointer));
+        this.corrections.set(key, pointerRecord(key, pointer));
         this.count(key, pointer);
       }
       await nextTick();

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import test from 'ava';
+import { wholeValue } from '../../../src/store/engine.ts';
 import { decodeRecord, DEFLATED, hasFlag, isIntact } from '../../../src/store/record.ts';
 import { RecordEncoder } from '../../../src/store/record-encoder.ts';
 import { fakeHost } from '../../support/fake-clock.js';
@@ -11,7 +12,7 @@ test('a small commit is deflated at once, except what would gain nothing', (t) =
   const values = new Map([
     ['short', text(100)],
     ['text', text(20_000)],
-    ['noise', randomBytes(4_000_000)],
+    ['noise', randomBytes(40_000)],
   ]);
   t.deepEqual(areDeflated(new RecordEncoder(fakeHost()).encode(values)), [false, true, false]);
 });
@@ -27,17 +28,39 @@ test('a large commit is deflated off the event loop, as it was when it was encod
   t.true(encoding instanceof Promise);
   totals.received = 2;
 
-  const [body, gone, counted] = await encoding;
+  const [gone, counted, body] = await encoding;
   t.true(isIntact(...body) && body[1].length < 20_000);
   t.true(decodeRecord(body[1]).equals(text(1_000_000)));
   t.deepEqual([gone, decodeRecord(counted[1])], [['gone', undefined], { received: 1 }]);
 });
 
-test('a flood is stored as it is, and compression resumes after it', async (t) => {
+test('a long record is not copied, and reads back whole', async (t) => {
+  const body = randomBytes(100_000);
+  const [change] = await new RecordEncoder(fakeHost()).encode(new Map([['body/1', body]]));
+  t.is(change[2], body);
+  t.true(isIntact('body/1', wholeValue(change)) && decodeRecord(wholeValue(change)).equals(body));
+});
+
+/** Which of four megabytes are deflated, at 40 ms each, after a megabyte took `writeMs` to write. */
+function floodOn(writeMs) {
   const host = fakeHost();
+  const { deflate } = host.zlib;
+  host.zlib.deflate = (...args) => host.clock.advance(40).then(() => deflate(...args));
   const encoder = new RecordEncoder(host);
-  const values = new Map([1, 2, 3].map((id) => [`body/${id}`, text(4 * 2 ** 20)]));
-  t.deepEqual(areDeflated(await encoder.encode(values)), [true, true, false]);
-  await host.clock.advance(50);
-  t.deepEqual(areDeflated(await encoder.encode(values)), [true, false, false]);
+  encoder.allowance.wrote(1_000_000, host.clock.monotonic() - writeMs);
+  const values = new Map([1, 2, 3, 4].map((id) => [`body/${id}`, text(1_000_000)]));
+  return { clock: host.clock, flood: async () => areDeflated(await encoder.encode(values)) };
+}
+
+test('on a fast disk most of a flood is stored as it is, and compression resumes after it', async (t) => {
+  const { clock, flood } = floodOn(3);
+  t.deepEqual(await flood(), [true, true, true, false]);
+  t.deepEqual(await flood(), [false, false, false, false]);
+  await clock.advance(500);
+  t.deepEqual(await flood(), [true, false, false, false]);
+});
+
+test('on a slow card all of a flood is compressed', async (t) => {
+  const { flood } = floodOn(100);
+  for (let round = 0; round < 3; round += 1) t.deepEqual(await flood(), [true, true, true, true]);
 });
