@@ -211,12 +211,15 @@ test('expired retained messages give way when the limit is reached', async (t) =
   t.is((await retain('new')).reasonCode, 0);
 });
 
-test('copies of a large message for clean sessions are bounded, and the rest counted', async (t) => {
+test('every clean session gets its copy of a large message', async (t) => {
   const broker = await startBroker(t);
+  const readers = [];
   for (let index = 0; index < 20; index += 1) {
-    await (await broker.connect(`reader ${index}`)).subscribe('firmware');
+    readers.push(await broker.connect(`reader ${index}`));
+    await readers.at(-1).subscribe('firmware');
   }
   const writer = await broker.connect('writer');
   t.is((await writer.publish('firmware', Buffer.alloc(4_000_000))).reasonCode, 0);
-  t.deepEqual(broker.manager.parts.ledger.totals.dropped, { full: 4 });
+  t.deepEqual(broker.manager.parts.ledger.totals.dropped, {});
+  for (const reader of readers) t.is((await reader.next('publish')).payload.length, 4_000_000);
 });
