@@ -1,7 +1,12 @@
 import { Encoder } from 'cbor-x/index-no-eval';
 
+/** cbor-x documents `useBuffer`, but leaves it out of its types. */
+class Codec extends Encoder {
+  declare useBuffer: (buffer: Buffer) => void;
+}
+
 /** Plain CBOR only: none of cbor-x's extensions appear in the output. */
-const codec = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false });
+const codec = new Codec({ useRecords: false, variableMapSize: true, tagUint8Array: false });
 
 const MAX_DEPTH = 16;
 const MAX_ITEMS = 250_000;
@@ -12,8 +17,21 @@ const ARRAY = 4;
 const MAP = 5;
 const TAG = 6;
 
+/** Left to itself, cbor-x uses up one long-lived buffer after another, which only a full collection frees. */
+const scratch = Buffer.allocUnsafeSlow(128 * 1024);
+
 export function encodeCbor(value: unknown): Buffer {
+  return keepCbor(borrowCbor(value));
+}
+
+/** The bytes last only until the next value is encoded, unless they are given to {@link keepCbor}. */
+export function borrowCbor(value: unknown): Buffer {
+  codec.useBuffer(scratch);
   return codec.encode(value);
+}
+
+export function keepCbor(bytes: Buffer): Buffer {
+  return bytes.buffer === scratch.buffer ? Buffer.from(bytes) : bytes;
 }
 
 /** Decodes bytes that this broker wrote and has checksummed. Byte strings are views of `bytes`. */

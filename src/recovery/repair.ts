@@ -71,9 +71,9 @@ function rebuild(job: RecoveryJob, scrub: Scrub): Promise<RepairReport> {
 }
 
 /** The files whose contents are all in the new store. Setting them aside would pin their space. */
-function soundFiles({ tables, values, findings }: Scrub): Set<string> {
+function soundFiles({ tables, values, findings, recordsLost }: Scrub): Set<string> {
   const intact = tables.filter((table) => table.intact).map(({ file }) => file.name);
-  const others = [LOG_FILE, ...values.filesInUse];
+  const others = [LOG_FILE, ...(recordsLost ? values.filesInUse : values.allFiles)];
   const damaged = new Set(findings.map(({ file }) => file));
   return new Set([...intact, ...others.filter((name) => !damaged.has(name))]);
 }

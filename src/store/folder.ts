@@ -31,6 +31,9 @@ export interface Folder {
 }
 
 export class DiskFolder implements Folder {
+  /** Reads wait in these few lines. Each read takes a descriptor, and a thread that a sync may need. */
+  private readers = [Promise.resolve(), Promise.resolve()];
+
   constructor(private readonly path: string) {}
 
   list(): string[] {
@@ -41,18 +44,11 @@ export class DiskFolder implements Folder {
     return fs.statSync(join(this.path, name), { throwIfNoEntry: false })?.size;
   }
 
-  async read(name: string, offset: number, length: number): Promise<Buffer> {
-    const bytes = Buffer.allocUnsafeSlow(length);
-    let descriptor: number | undefined;
-    try {
-      const opened = (descriptor = fs.openSync(join(this.path, name), 'r'));
-      const count = await counted((done) => fs.read(opened, bytes, 0, length, offset, done));
-      return whole(name, bytes, count);
-    } catch (error) {
-      throw asDamage(name, error);
-    } finally {
-      if (descriptor !== undefined) fs.closeSync(descriptor);
-    }
+  read(name: string, offset: number, length: number): Promise<Buffer> {
+    const [soonest, ...others] = this.readers;
+    const reading = Promise.resolve(soonest).then(() => this.readInPool(name, offset, length));
+    this.readers = [...others, reading.then(ignore, ignore)];
+    return reading;
   }
 
   readNow(name: string, offset: number, length: number): Buffer {
@@ -84,6 +80,20 @@ export class DiskFolder implements Folder {
   sync(): Promise<void> {
     return sync(this.path);
   }
+
+  private async readInPool(name: string, offset: number, length: number): Promise<Buffer> {
+    const bytes = Buffer.allocUnsafeSlow(length);
+    let descriptor: number | undefined;
+    try {
+      const opened = (descriptor = fs.openSync(join(this.path, name), 'r'));
+      const count = await counted((done) => fs.read(opened, bytes, 0, length, offset, done));
+      return whole(name, bytes, count);
+    } catch (error) {
+      throw asDamage(name, error);
+    } finally {
+      if (descriptor !== undefined) fs.closeSync(descriptor);
+    }
+  }
 }
 
 /** A write that fills the disk is cut short, and only the attempt to write the rest says why. */
@@ -113,6 +123,10 @@ class DiskFile implements WritableFile {
   close(): void {
     fs.closeSync(this.descriptor);
   }
+}
+
+function ignore(): void {
+  // Whoever asked for the read is given its outcome.
 }
 
 function counted(

@@ -24,6 +24,11 @@ export function isWrittenOnce(key: string): boolean {
     : key.startsWith(BODY_PREFIX);
 }
 
+/** For a key of a queue's messages, the key of that queue's definition. */
+export function ownerOf(key: string): string | undefined {
+  return key.startsWith(MESSAGES_PREFIX) ? `queue/${key.split('/')[1] ?? ''}` : undefined;
+}
+
 /** Whether the key's value holds message bodies, and so may be kept in a value file. */
 export function mayBeLarge(key: string): boolean {
   return isWrittenOnce(key) || key.startsWith(RETAINED_PREFIX);

@@ -1,11 +1,11 @@
 import { deflateRawSync, type ZlibOptions } from 'node:zlib';
 import type { Host } from '../host/host.ts';
-import { encodeCbor } from '../message/cbor.ts';
+import { borrowCbor, keepCbor } from '../message/cbor.ts';
 import { chooseCompression } from '../message/compression.ts';
 import { DeflateAllowance } from './deflate-allowance.ts';
 import type { Change } from './engine.ts';
 import { BODY_PREFIX } from './keys.ts';
-import { BYTES, DEFLATED, recordChange, ZLIB_CHUNK_BYTES } from './record.ts';
+import { BYTES, DEFLATED, headerFor, makeRecord, ZLIB_CHUNK_BYTES } from './record.ts';
 
 /** Below this, deflate saves less than it costs to set up. */
 const DEFLATE_FROM_BYTES = 2048;
@@ -16,7 +16,7 @@ const LARGEST_CHUNK_BYTES = 256 * 1024;
 interface Content {
   readonly key: string;
   readonly flags: number;
-  readonly plain: Buffer;
+  readonly bytes: Buffer;
 }
 
 /** Makes a commit's records, and compresses those that gain by it. */
@@ -33,11 +33,21 @@ export class RecordEncoder {
     const deferred: Content[] = [];
     let inlineBytes = 0;
     for (const [key, value] of values) {
-      const content = value === undefined ? undefined : contentFor(key, value);
-      if (content === undefined) changes.push([key, undefined]);
-      else if (content.plain.length < DEFLATE_FROM_BYTES) changes.push(changeFor(content));
-      else if ((inlineBytes += content.plain.length) > INLINE_BYTES) deferred.push(content);
-      else changes.push(changeFor(content, this.deflateNow(content.plain)));
+      if (value === undefined) {
+        changes.push([key, undefined]);
+        continue;
+      }
+      const content = contentFor(key, value);
+      const { length } = content.bytes;
+      const isShort = length < DEFLATE_FROM_BYTES;
+      if (isShort || (inlineBytes += length) <= INLINE_BYTES) {
+        const { flags, bytes } = isShort
+          ? content
+          : shorterOf(content, this.deflateNow(content.bytes));
+        changes.push([key, makeRecord(key, flags, bytes)]);
+      } else {
+        deferred.push({ ...content, bytes: keepCbor(content.bytes) });
+      }
     }
     return deferred.length === 0 ? changes : this.complete(changes, deferred);
   }
@@ -45,8 +55,10 @@ export class RecordEncoder {
   /** One at a time, since each holds a quarter of a megabyte, and a thread that a sync may need. */
   private async complete(changes: Change[], deferred: readonly Content[]): Promise<Change[]> {
     for (const content of deferred) {
-      const options = this.compressionFor(content.plain);
-      changes.push(changeFor(content, options && (await this.deflate(content.plain, options))));
+      const options = this.compressionFor(content.bytes);
+      const deflated = options && (await this.deflate(content.bytes, options));
+      const { key, flags, bytes } = shorterOf(content, deflated);
+      changes.push([key, headerFor(key, flags, bytes), bytes]);
     }
     return changes;
   }
@@ -75,12 +87,11 @@ export class RecordEncoder {
 
 function contentFor(key: string, value: unknown): Content {
   return key.startsWith(BODY_PREFIX) && Buffer.isBuffer(value)
-    ? { key, flags: BYTES, plain: value }
-    : { key, flags: 0, plain: encodeCbor(value) };
+    ? { key, flags: BYTES, bytes: value }
+    : { key, flags: 0, bytes: borrowCbor(value) };
 }
 
-function changeFor({ key, flags, plain }: Content, deflated = plain): Change {
-  return deflated.length < plain.length
-    ? recordChange(key, flags | DEFLATED, deflated)
-    : recordChange(key, flags, plain);
+function shorterOf(content: Content, deflated = content.bytes): Content {
+  if (deflated.length >= content.bytes.length) return content;
+  return { key: content.key, flags: content.flags | DEFLATED, bytes: deflated };
 }

@@ -1,13 +1,10 @@
 import { inflateRawSync } from 'node:zlib';
-import { decodeCbor, encodeCbor } from '../message/cbor.ts';
+import { borrowCbor, decodeCbor } from '../message/cbor.ts';
 import { crc32 } from './checksum.ts';
-import type { Change } from './engine.ts';
 
 /** A record is a checksum, a byte of flags, and content. With no flag set, the content is CBOR. */
 const CHECKSUM_BYTES = 4;
 const HEADER_BYTES = CHECKSUM_BYTES + 1;
-
-const UNCOPIED_FROM_BYTES = 32 * 1024;
 
 export const DEFLATED = 1;
 /** The content is a byte string as it stands, and not CBOR. */
@@ -23,16 +20,15 @@ function checksumOf(key: string, record: Buffer): number {
   return crc32(record.subarray(CHECKSUM_BYTES), crc32(key));
 }
 
-/** Puts a record under `key`. Long content is not copied, and so must not change afterwards. */
-export function recordChange(key: string, flags: number, content: Buffer): Change {
-  if (content.length < UNCOPIED_FROM_BYTES) return [key, makeRecord(key, flags, content)];
+/** What goes before `content` to make a record, for content that is too long to be worth copying. */
+export function headerFor(key: string, flags: number, content: Buffer): Buffer {
   const header = Buffer.allocUnsafe(HEADER_BYTES);
   header[CHECKSUM_BYTES] = flags;
   header.writeUInt32BE(crc32(content, checksumOf(key, header)));
-  return [key, header, content];
+  return header;
 }
 
-function makeRecord(key: string, flags: number, content: Buffer): Buffer {
+export function makeRecord(key: string, flags: number, content: Buffer): Buffer {
   const record = Buffer.allocUnsafe(HEADER_BYTES + content.length);
   record[CHECKSUM_BYTES] = flags;
   record.set(content, HEADER_BYTES);
@@ -42,7 +38,7 @@ function makeRecord(key: string, flags: number, content: Buffer): Buffer {
 
 /** A record that is not compressed. */
 export function encodeRecord(key: string, value: unknown, flags = 0): Buffer {
-  return makeRecord(key, flags, encodeCbor(value));
+  return makeRecord(key, flags, borrowCbor(value));
 }
 
 export function isIntact(key: string, record: Buffer): boolean {

@@ -16,7 +16,7 @@ import { TableFile } from './files/table-file.ts';
 import { takeWholeSnapshot, type WholeSnapshot } from './files/whole-snapshot.ts';
 import { checkFormatFile, FIRST_FORMAT, FORMAT_VERSION } from './format.ts';
 import { checkListing, type Finding, readLogs } from './inspection.ts';
-import { CHECKPOINT_KEY } from './keys.ts';
+import { CHECKPOINT_KEY, mayBeLarge, ownerOf } from './keys.ts';
 import { describeLost, replay } from './log/blocks.ts';
 import { LOG_BYTES, LOG_FILE } from './log/recovery-log.ts';
 import { numberIn } from './record.ts';
@@ -143,10 +143,16 @@ export class Scrub implements Engine {
       this.recordsLost && this.findings.some(({ file }) => file !== MARKER_FILE);
     this.examineRecoveryLog(tablesIntact);
     await values.examine(this.entries(), (records) => progress('checking records', records));
-    if (levelLostRecords)
-      await values.findLostPointers((key) => lookUp(this.sources, key) !== undefined);
+    if (levelLostRecords) await values.findLostPointers((key) => this.isMissed(key));
     this.override(values.corrections);
     this.noteLoss(values.findings);
+  }
+
+  /** Whether there is no trace of a key, not even its deletion, though its queue is still there. */
+  private isMissed(key: string): boolean {
+    const owner = ownerOf(key);
+    if (owner !== undefined && this.get(owner) === undefined) return false;
+    return lookUp(this.sources, key) === undefined;
   }
 
   private examineRecoveryLog(tablesIntact: boolean): void {
@@ -164,7 +170,11 @@ export class Scrub implements Engine {
       this.noteLoss([{ file: LOG_FILE, problem: 'is missing or cut short' }]);
     }
     const changes = found.commits.flatMap((commit) => commit.changes);
-    this.override(new Map(changes.map(([key, value]) => [key, value])));
+    const latest = new Map(changes.map(([key, value]) => [key, value]));
+    for (const key of [...latest.keys()].filter(mayBeLarge)) {
+      this.values.superseded(key, lookUp(this.sources, key)?.value);
+    }
+    this.override(latest);
     [this.lastCommit, this.markedCommit] = [found.last, marker?.logged];
   }
 

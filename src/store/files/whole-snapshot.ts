@@ -1,8 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { type MarkerContents, readCommitMarker } from '../commit-marker.ts';
-import { LOG_FILE } from '../log/recovery-log.ts';
+import { BLOCK_BYTES } from '../log/blocks.ts';
+import { LOG_BYTES, LOG_FILE, readBlocks } from '../log/recovery-log.ts';
 import { valueFileName, valueFilesAmong } from '../values/layout.ts';
-import { OpenFile, readWhole } from './open-file.ts';
+import { OpenFile } from './open-file.ts';
 import { type Snapshot, takeSnapshot, tooBusy } from './snapshot.ts';
 
 const MAX_ATTEMPTS = 20;
@@ -27,7 +28,7 @@ export function takeWholeSnapshot(path: string): WholeSnapshot {
     let newest = openNewValueFiles(path, values);
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt += 1) {
       const marker = readCommitMarker(path);
-      const recoveryLog = readWhole(path, LOG_FILE);
+      const recoveryLog = readRecoveryLog(path);
       const level = takeSnapshot(path);
       const before = newest;
       newest = openNewValueFiles(path, values);
@@ -52,6 +53,17 @@ export function takeWholeSnapshot(path: string): WholeSnapshot {
   } catch (error) {
     closeValues();
     throw error;
+  }
+}
+
+function readRecoveryLog(path: string): Buffer | undefined {
+  const file = OpenFile.open(path, LOG_FILE);
+  if (file === undefined) return undefined;
+  try {
+    const bytes = Math.min(LOG_BYTES, file.size - (file.size % BLOCK_BYTES));
+    return readBlocks(bytes, (...range) => file.read(...range));
+  } finally {
+    file.close();
   }
 }
 

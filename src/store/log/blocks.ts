@@ -4,7 +4,7 @@
  */
 
 import * as v from 'valibot';
-import { decodeCbor, encodeCbor } from '../../message/cbor.ts';
+import { borrowCbor, decodeCbor } from '../../message/cbor.ts';
 import { bytesSchema } from '../../message/headers.ts';
 import { crc32 } from '../checksum.ts';
 import { type Change, wholeValue } from '../engine.ts';
@@ -45,7 +45,7 @@ export interface Replay {
 
 /** Writes a commit's blocks at the start of `space`, and returns them. Undefined if they overflow it. */
 export function layOut({ number, changes }: LoggedCommit, space: Buffer): Buffer | undefined {
-  const content = encodeCbor(changes.map((change) => [change[0], wholeValue(change)]));
+  const content = borrowCbor(changes.map((change) => [change[0], wholeValue(change)]));
   const count = Math.ceil(content.length / ROOM_BYTES);
   if (count * BLOCK_BYTES > space.length) return undefined;
 

@@ -5,7 +5,7 @@ import { encodeRecord, isIntact, numberIn } from '../record.ts';
 import { StoreDamagedError } from '../store-error.ts';
 import { describeLost, type LoggedCommit, replay, type Replay } from './blocks.ts';
 import { changedPage, Overlay } from './overlay.ts';
-import { LOG_BYTES, LOG_FILE, readLog, RecoveryLog } from './recovery-log.ts';
+import { LOG_BYTES, LOG_FILE, readBlocks, RecoveryLog } from './recovery-log.ts';
 
 /** Keeps the number of the last commit outside the log, so that the loss of its end is noticed. */
 export interface LogMarker {
@@ -61,7 +61,7 @@ export class LoggedEngine implements Engine {
       throw new StoreDamagedError('the number of the last checkpoint is damaged');
     }
     const checkpoint = numberIn(CHECKPOINT_KEY, record);
-    const bytes = readLog(folder, logBytes);
+    const bytes = readBlocks(logBytes, (...range) => folder.readNow(LOG_FILE, ...range));
     const found = replay(bytes, { checkpoint, synced: marker.logged });
     if (found.lost > 0) throw new StoreDamagedError(`${LOG_FILE} ${describeLost(found.lost)}`);
     return new LoggedEngine(database, new RecoveryLog(folder, logBytes), marker, found);

@@ -15,7 +15,7 @@ const LARGEST_COMMIT_BYTES = 64 * 1024;
 export async function createLog(folder: Folder, bytes = LOG_BYTES): Promise<void> {
   const file = folder.open(LOG_FILE);
   try {
-    // A block at a time, for the reason given at `readLog`.
+    // A block at a time, for the reason given at `readBlocks`.
     const zeros = Buffer.alloc(BLOCK_BYTES);
     for (let offset = 0; offset < bytes; offset += BLOCK_BYTES) file.overwrite(zeros, offset);
     await file.sync();
@@ -29,10 +29,13 @@ export async function createLog(folder: Folder, bytes = LOG_BYTES): Promise<void
  * Reads a block at a time, from the end. Linux caches a file that is read in order in pieces of up
  * to a megabyte, and would then treat a whole piece as dirty after each commit.
  */
-export function readLog(folder: Folder, bytes: number): Buffer {
-  const log = Buffer.allocUnsafeSlow(bytes);
+export function readBlocks(
+  bytes: number,
+  read: (offset: number, length: number) => Buffer,
+): Buffer {
+  const log = Buffer.alloc(bytes);
   for (let offset = bytes - BLOCK_BYTES; offset >= 0; offset -= BLOCK_BYTES) {
-    log.set(folder.readNow(LOG_FILE, offset, BLOCK_BYTES), offset);
+    log.set(read(offset, BLOCK_BYTES), offset);
   }
   return log;
 }

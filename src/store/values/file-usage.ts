@@ -22,7 +22,10 @@ export class FileUsage {
   /** A file is emptied at most once, so one with a damaged entry is not read again and again. */
   private readonly emptied = new WeakSet<Usage>();
 
-  private constructor(private readonly files: Map<number, Usage>) {}
+  private constructor(
+    private readonly files: Map<number, Usage>,
+    private readonly folder: Folder,
+  ) {}
 
   /**
    * Deletes whatever a crash left in the folder that no commit refers to.
@@ -40,12 +43,9 @@ export class FileUsage {
         files.set(file, usage);
       }
     }
-    for (const file of valueFilesAmong(folder.list())) {
-      const [name, size] = [valueFileName(file), files.get(file)?.size];
-      if (size === undefined) await folder.remove(name);
-      else if ((folder.sizeOf(name) ?? 0) > size) await folder.truncate(name, size);
-    }
-    return new FileUsage(files);
+    const usage = new FileUsage(files, folder);
+    await usage.removeUncommitted();
+    return usage;
   }
 
   get isEmpty(): boolean {
@@ -54,6 +54,16 @@ export class FileUsage {
 
   get lastNumber(): number {
     return [...this.files.keys()].reduce((a, b) => Math.max(a, b), 0);
+  }
+
+  /** Deletes the files, and the ends of files, that no commit refers to. */
+  async removeUncommitted(): Promise<void> {
+    const { files, folder } = this;
+    for (const file of valueFilesAmong(folder.list())) {
+      const [name, size] = [valueFileName(file), files.get(file)?.size];
+      if (size === undefined) await folder.remove(name);
+      else if ((folder.sizeOf(name) ?? 0) > size) await folder.truncate(name, size);
+    }
   }
 
   add(key: string, { file, offset, length }: Pointer): void {

@@ -12,6 +12,7 @@ import {
 import type { Folder } from '../folder.ts';
 import { mayBeLarge } from '../keys.ts';
 import { ReadsInProgress } from '../reads-in-progress.ts';
+import { isDamage } from '../store-error.ts';
 import { Appender } from './appender.ts';
 import { FileUsage } from './file-usage.ts';
 import { entriesIn, type Pointer, pointerIn, pointerRecord, valueFileName } from './layout.ts';
@@ -44,6 +45,7 @@ export class ValueFiles implements Database {
   /** The end of the line of writes. It stays rejected once one has failed. */
   private writes: Promise<unknown> = Promise.resolve();
   private deletions = Promise.resolve();
+  private closing = false;
   /** A page of pointers stands for many pages of records, so a read asks for about what it can use. */
   private rowsWanted = PAGE_ROWS;
 
@@ -100,8 +102,9 @@ export class ValueFiles implements Database {
   }
 
   async close(): Promise<void> {
+    this.closing = true;
     await Promise.allSettled([this.writes]);
-    await Promise.allSettled([this.deletions, this.reads.ended()]);
+    await Promise.all([this.deletions, this.reads.ended()]);
     this.appender.seal();
     await this.database.close();
   }
@@ -138,7 +141,9 @@ export class ValueFiles implements Database {
     return this.folder.read(valueFileName(file), offset, length);
   }
 
+  /** Nothing may join the line during a close, or it would go on writing once the lock has gone. */
   private inTurn<Result>(write: () => Promise<Result>): Promise<Result> {
+    if (this.closing) return Promise.reject(new Error('the store is closed'));
     const written = this.writes.then(write);
     this.writes = written;
     return written;
@@ -153,7 +158,9 @@ export class ValueFiles implements Database {
     const keys = usage.isEmpty ? [] : changes.map(([key]) => key).filter(mayBeLarge);
     const appending = appender.append(changes.filter(isLarge));
     const fetching = keys.length === 0 ? Promise.resolve([]) : database.fetch(keys);
-    await Promise.allSettled([appending, fetching]);
+    const [appended] = await Promise.allSettled([appending, fetching]);
+    // On a full disk, LevelDB needs the room in order to open again.
+    if (appended.status === 'rejected') await usage.removeUncommitted().catch(() => undefined);
 
     const [pointers, replaced] = [await appending, await fetching];
     for (const [key, pointer] of pointers) usage.add(key, pointer);
@@ -198,7 +205,10 @@ export class ValueFiles implements Database {
     if (file === this.appender.current) this.appender.seal();
 
     // A bad sector under a dead entry harms no message. The file just stays until it is unused.
-    const bytes = await this.folder.read(valueFileName(file), 0, size).catch(() => Buffer.alloc(0));
+    const bytes = await this.folder.read(valueFileName(file), 0, size).catch((error: unknown) => {
+      if (!isDamage(error)) throw error;
+      return Buffer.alloc(0);
+    });
     const entries = [...entriesIn(bytes)];
     const records = await this.database.fetch(entries.map(({ key }) => key));
     const live = entries.filter(({ key, offset, record }, index) => {

@@ -26,6 +26,7 @@ export class ValueScrub {
 
   private readonly recorded = new Map<number, Usage>();
   private readonly liveBytes = new Map<number, number>();
+  private readonly supersededBytes = new Map<number, number>();
   private readonly damaged = new Set<number>();
 
   constructor(private readonly files: ReadonlyMap<number, OpenFile>) {}
@@ -37,6 +38,10 @@ export class ValueScrub {
         problem: this.files.has(file) ? 'is damaged' : 'is missing',
       };
     });
+  }
+
+  get allFiles(): string[] {
+    return [...this.files.keys()].map(valueFileName);
   }
 
   /** The names of the files that hold an intact record. */
@@ -53,22 +58,33 @@ export class ValueScrub {
       onProgress(count);
       await nextTick();
     }
+    for (const file of this.liveBytes.keys()) {
+      const isShort = (this.files.get(file)?.size ?? 0) < (this.recorded.get(file)?.size ?? 0);
+      if (isShort) this.damaged.add(file);
+    }
+  }
+
+  /** Notes a pointer that LevelDB still holds and counts, but that the recovery log has ended. */
+  superseded(key: string, record: Buffer | undefined): void {
+    const pointer = pointerIn(key, record);
+    if (pointer !== undefined) addTo(this.supersededBytes, key, pointer);
   }
 
   /**
    * One damaged block of LevelDB can hold the pointers to a great many messages. The files whose
-   * counts show a loss are searched for segments and bodies of which LevelDB has no trace.
+   * counts show a loss are searched for segments and bodies that `isMissed` says LevelDB lacks.
    */
-  async findLostPointers(isKnown: (key: string) => boolean): Promise<void> {
+  async findLostPointers(isMissed: (key: string) => boolean): Promise<void> {
     for (const [file, open] of this.files) {
       const { size = 0, liveBytes = 0 } = this.recorded.get(file) ?? {};
-      if (open.size <= size && (this.liveBytes.get(file) ?? 0) === liveBytes) continue;
+      const counted = (this.liveBytes.get(file) ?? 0) + (this.supersededBytes.get(file) ?? 0);
+      if (open.size <= size && counted === liveBytes) continue;
       for (const { key, record, offset } of entriesIn(open.read())) {
         const isFound = this.corrections.get(key) !== undefined;
-        if (!isWrittenOnce(key) || isFound || isKnown(key) || !isIntact(key, record)) continue;
+        if (!isWrittenOnce(key) || isFound || !isMissed(key) || !isIntact(key, record)) continue;
         const pointer = { file, offset, length: record.length };
         this.corrections.set(key, pointerRecord(key, pointer));
-        this.count(key, pointer);
+        addTo(this.liveBytes, key, pointer);
       }
       await nextTick();
     }
@@ -94,18 +110,18 @@ export class ValueScrub {
     if (pointer === undefined) return;
     const found = this.follow(pointer);
     if (found !== undefined && isIntact(key, found)) {
-      this.count(key, pointer);
+      addTo(this.liveBytes, key, pointer);
     } else {
       this.damaged.add(pointer.file);
       this.corrections.set(key, undefined);
     }
   }
 
-  private count(key: string, { file, length }: Pointer): void {
-    this.liveBytes.set(file, (this.liveBytes.get(file) ?? 0) + entrySize(key, length));
-  }
-
   private follow({ file, offset, length }: Pointer): Buffer | undefined {
     return this.files.get(file)?.read(offset, length);
   }
+}
+
+function addTo(bytesByFile: Map<number, number>, key: string, { file, length }: Pointer): void {
+  bytesByFile.set(file, (bytesByFile.get(file) ?? 0) + entrySize(key, length));
 }

@@ -2,11 +2,13 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import { ClassicLevel } from 'classic-level';
 import { systemHost } from '../../../src/host/host.ts';
 import { backUp, restore } from '../../../src/recovery/backup.ts';
 import { exportMessages } from '../../../src/recovery/export.ts';
 import { repair, verify } from '../../../src/recovery/repair.ts';
 import { openDataDirectory } from '../../../src/store/data-directory.ts';
+import { DiskFolder } from '../../../src/store/folder.ts';
 import { diceFor } from '../../simulation/dice.js';
 import { HARMS, storeFiles } from '../../support/damage.js';
 import { eventually } from '../../support/eventually.js';
@@ -243,4 +245,35 @@ test('a repair finds the segments and bodies again when LevelDB has lost its poi
   t.false(readdirSync(join(directory, 'set-aside/1')).includes('000001.values'));
   const { manager } = await openManager(t, { directory });
   t.deepEqual(digests(bodiesOf(await takeAll(manager, 's0'))), digests(bodies));
+});
+
+test('that search brings back nothing of a queue that was deleted', async (t) => {
+  const { manager: before, directory } = await openManager(t);
+  const [, doomed] = subscribeAll(before, 2);
+  for (let count = 0; count < 100; count += 1) publish(before, 't', randomBytes(1000));
+  await before.synced();
+  const { store, parts } = before;
+  parts.subscribers.delete(parts.subscribers.find(doomed.name));
+  await eventually(() => store.get(`doomed/m/${doomed.id}/`) === undefined);
+  await before.close();
+
+  // A segment's pointer vanishes, and so does every trace of the deleted queue.
+  const db = new ClassicLevel(join(directory, 'store'));
+  await db.del((await db.keys({ gte: 'm/', limit: 1 }).all())[0]);
+  await db.compactRange('', '~');
+  await db.close();
+  HARMS.zeroed(join(directory, 'store/WITNESS'));
+  HARMS.zeroed(join(directory, 'store/FORMAT'));
+  t.like(await verify(jobIn(directory)), { intactMessages: 100, lostMessages: 0 });
+});
+
+test.serial('however many values are read at once, few files are open', async (t) => {
+  const { directory } = await stocked(t);
+  const folder = new DiskFolder(join(directory, 'store'));
+  const openFiles = () => readdirSync('/dev/fd').length;
+  const before = openFiles();
+  const reads = Array.from({ length: 200 }, () => folder.read('000001.values', 0, 10));
+  await reads[0];
+  t.true(openFiles() <= before + 2);
+  await Promise.all(reads);
 });

@@ -122,3 +122,38 @@ test('keys compare as their UTF-8 does', (t) => {
       t.is(Math.sign(compareKeys(a, b)), Buffer.from(a).compare(Buffer.from(b)));
   }
 });
+
+test('nothing is written once a close has ended, though a compaction was under way', async (t) => {
+  const disk = new LayeredDisk({
+    logBytes: 16_384,
+    largeBytes: 24,
+    fileBytes: 1000,
+    toleratedBytes: 0,
+  });
+  const rows = new MemoryEngine(disk, { onStart: (operation) => operation.complete() });
+  const engine = await disk.openOver(rows);
+  const keys = Array.from({ length: 60 }, (_, index) => `retained/${index}`);
+  await engine.write(keys.map((key) => [key, encodeRecord(key, 'x'.repeat(100))]));
+  await engine.write(keys.filter((_, index) => index % 6 > 0).map((key) => [key, undefined]));
+
+  rows.onStart = (operation) => setImmediate(operation.complete);
+  const compacting = t.throwsAsync(engine.compact(ALL), { message: 'the store is closed' });
+  await engine.close();
+  const files = [...disk.files.names].map(([name, { cached }]) => [name, cached.length]);
+  await compacting;
+  t.deepEqual(
+    [...disk.files.names].map(([name, { cached }]) => [name, cached.length]),
+    files,
+  );
+  t.is([...(await disk.examine()).keys()].filter((key) => keys.includes(key)).length, 10);
+});
+
+test('a write that fails gives back the room that it took in the value files', async (t) => {
+  const disk = new LayeredDisk({ logBytes: 16_384, largeBytes: 24, fileBytes: 1000 });
+  const rows = new MemoryEngine(disk, {
+    onStart: ({ label, fail, complete }) => (label === '000002.values' ? fail() : complete()),
+  });
+  const engine = await disk.openOver(rows);
+  await t.throwsAsync(engine.write(['body/1', 'body/2'].map((key) => [key, Buffer.alloc(900)])));
+  t.deepEqual([...disk.files.names.keys()], ['RECOVERY']);
+});

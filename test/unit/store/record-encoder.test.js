@@ -29,8 +29,8 @@ test('a large commit is deflated off the event loop, as it was when it was encod
   totals.received = 2;
 
   const [gone, counted, body] = await encoding;
-  t.true(isIntact(...body) && body[1].length < 20_000);
-  t.true(decodeRecord(body[1]).equals(text(1_000_000)));
+  t.true(isIntact('body/1', wholeValue(body)) && wholeValue(body).length < 20_000);
+  t.true(decodeRecord(wholeValue(body)).equals(text(1_000_000)));
   t.deepEqual([gone, decodeRecord(counted[1])], [['gone', undefined], { received: 1 }]);
 });
 
