@@ -161,6 +161,7 @@ export class Manager {
   private runMaintenance(): void {
     this.parts.timeline.watchClock();
     this.parts.backlog.runMaintenance();
+    if (this.diskIsFull) this.parts.retained.makeRoom();
     this.parts.writeBudget.runMaintenance();
     this.parts.tap.endInterval();
   }

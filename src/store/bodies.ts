@@ -37,6 +37,7 @@ export function lengthOfBodies(references: readonly BodyReference[]): number {
 
 interface BodyStore {
   readonly run: string;
+  readonly reclaimer: { bodyDeleted(bytes: number): void };
   get(key: string): unknown;
   put(key: string, value: unknown): void;
   delete(key: string): void;
@@ -48,9 +49,6 @@ interface BodyStore {
  * the same commit as they do, and the body goes with the last of them, so no crash leaves an orphan.
  */
 export class Bodies {
-  /** The total length of the bodies that have been deleted. */
-  freedBytes = 0;
-
   /** The copies of a message share its buffer, which is how they are known to share its body. */
   private readonly ids = new WeakMap<Buffer, string>();
   private readonly inMemory = new BoundedMap<WeakRef<Buffer>>(REMEMBERED_BODIES);
@@ -99,7 +97,7 @@ export class Bodies {
       if (holders !== 1) continue;
       this.store.delete(HOLDERS_PREFIX + id);
       this.store.delete(BODY_PREFIX + id);
-      this.freedBytes += length;
+      this.store.reclaimer.bodyDeleted(length);
     }
   }
 

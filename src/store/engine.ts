@@ -29,8 +29,11 @@ export interface Database {
    * write may or may not have happened, and no other may follow.
    */
   write(changes: readonly Change[]): Promise<void>;
-  /** Gives the space of the range's deleted rows back to the file system. */
-  compact(range: Range): Promise<void>;
+  /**
+   * Gives the space of the range's deleted rows back to the file system. With no range, it gives
+   * back only what is cheap to: the value files that are no longer needed.
+   */
+  compact(range?: Range): Promise<void>;
   space(): Space;
   close(): Promise<void>;
 }

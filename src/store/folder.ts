@@ -1,6 +1,5 @@
 import fs from 'node:fs';
 import { rm, truncate } from 'node:fs/promises';
-import { join } from 'node:path';
 import { sync } from '../host/durable-files.ts';
 import { errorCode } from '../host/errors.ts';
 import { isMediaError, StoreDamagedError } from './store-error.ts';
@@ -41,7 +40,7 @@ export class DiskFolder implements Folder {
   }
 
   sizeOf(name: string): number | undefined {
-    return fs.statSync(join(this.path, name), { throwIfNoEntry: false })?.size;
+    return fs.statSync(this.pathOf(name), { throwIfNoEntry: false })?.size;
   }
 
   read(name: string, offset: number, length: number): Promise<Buffer> {
@@ -55,7 +54,7 @@ export class DiskFolder implements Folder {
     const bytes = Buffer.allocUnsafeSlow(length);
     let descriptor: number | undefined;
     try {
-      descriptor = fs.openSync(join(this.path, name), 'r');
+      descriptor = fs.openSync(this.pathOf(name), 'r');
       return whole(name, bytes, fs.readSync(descriptor, bytes, 0, length, offset));
     } catch (error) {
       throw asDamage(name, error);
@@ -66,26 +65,30 @@ export class DiskFolder implements Folder {
 
   open(name: string): WritableFile {
     const { O_CREAT, O_WRONLY } = fs.constants;
-    return new DiskFile(fs.openSync(join(this.path, name), O_WRONLY | O_CREAT, 0o600));
+    return new DiskFile(fs.openSync(this.pathOf(name), O_WRONLY | O_CREAT, 0o600));
   }
 
   truncate(name: string, size: number): Promise<void> {
-    return truncate(join(this.path, name), size);
+    return truncate(this.pathOf(name), size);
   }
 
   remove(name: string): Promise<void> {
-    return rm(join(this.path, name), { force: true });
+    return rm(this.pathOf(name), { force: true });
   }
 
   sync(): Promise<void> {
     return sync(this.path);
   }
 
+  private pathOf(name: string): string {
+    return `${this.path}/${name}`;
+  }
+
   private async readInPool(name: string, offset: number, length: number): Promise<Buffer> {
     const bytes = Buffer.allocUnsafeSlow(length);
     let descriptor: number | undefined;
     try {
-      const opened = (descriptor = fs.openSync(join(this.path, name), 'r'));
+      const opened = (descriptor = fs.openSync(this.pathOf(name), 'r'));
       const count = await counted((done) => fs.read(opened, bytes, 0, length, offset, done));
       return whole(name, bytes, count);
     } catch (error) {

@@ -30,6 +30,8 @@ interface Bounds {
 
 /** A record is written to LevelDB's log, then to a table, and again by compactions. */
 const TIMES_WRITTEN = 3;
+/** What a compaction that is asked for costs at least, in new tables, a new log and their syncs. */
+const COMPACTION_COST_BYTES = 80 * 1024;
 /** Outside every range, so a seek to it ends an iterator. */
 const BEFORE_ALL_KEYS = '\0';
 
@@ -113,9 +115,11 @@ export class LevelEngine implements Engine {
    * A read keeps alive the rows and tables that existed when it began, and LevelDB deletes obsolete
    * tables only at the end of a compaction. So an empty compaction follows, once those reads end.
    */
-  async compact({ from, to }: Range): Promise<void> {
+  async compact(range?: Range): Promise<void> {
+    if (range === undefined) return;
+    this.bytesWritten += COMPACTION_COST_BYTES;
     await this.reads.ended();
-    await this.db.compactRange(from, to);
+    await this.db.compactRange(range.from, range.to);
     await this.reads.ended();
     await this.db.compactRange(BEFORE_ALL_KEYS, BEFORE_ALL_KEYS);
   }

@@ -1,23 +1,30 @@
+import { type Clock, Deadline } from '../host/clock.ts';
 import { type Bodies, splitHolder } from './bodies.ts';
 import { type Range, startingWith } from './engine.ts';
 
 export const PURGE_PREFIX = 'doomed/';
-/** Deleting fewer records than this is not worth a compaction, unless they held large bodies. */
+/** Deleting fewer records than this is not worth a compaction. */
 const COMPACT_FROM_RECORDS = 64;
+const SWEEP_FROM_BYTES = 1024 * 1024;
+/** Lets one sweep serve many deletions. */
+const SWEEP_DELAY_MS = 1000;
 
 interface ReclaimedStore {
   readonly bodies: Bodies;
+  readonly clock: Clock;
   put(key: string, value: unknown): void;
   delete(key: string): void;
   synced(): Promise<void>;
   scan(range: Range): AsyncIterable<Iterable<readonly [key: string, value: unknown]>>;
-  compact(range: Range): Promise<void>;
+  compact(range?: Range): Promise<void>;
   fail(cause: unknown): Error;
 }
 
 /** Gives disk space back in the background, one job at a time. */
 export class Reclaimer {
   private readonly jobs = new Map<string, () => Promise<void>>();
+  private freedBytes = 0;
+  private sweep: Deadline | undefined;
 
   constructor(private readonly store: ReclaimedStore) {}
 
@@ -40,6 +47,15 @@ export class Reclaimer {
     });
   }
 
+  /** Notes the deletion of a large body, whose file may otherwise stay until the next checkpoint. */
+  bodyDeleted(bytes: number): void {
+    this.freedBytes += bytes;
+    if (this.freedBytes < SWEEP_FROM_BYTES) return;
+    (this.sweep ??= new Deadline(this.store.clock, () => this.sweepValueFiles())).within(
+      SWEEP_DELAY_MS,
+    );
+  }
+
   /** Compacts each range, after the jobs that are already waiting, and then calls `done`. */
   compactAll(ranges: readonly Range[], done: () => void): void {
     this.add('compact all', async () => {
@@ -58,24 +74,29 @@ export class Reclaimer {
     }
   }
 
+  private sweepValueFiles(): void {
+    this.freedBytes = 0;
+    this.add('sweep', async () => {
+      await this.store.synced();
+      await this.store.compact();
+    });
+  }
+
   private async deleteAll(prefix: string): Promise<void> {
     const { store } = this;
     const range = startingWith(prefix);
     let deleted = 0;
-    let heldBodies = false;
     await store.synced();
     for await (const page of store.scan(range)) {
       for (const [key, value] of page) {
-        const { bodies } = splitHolder(value);
         store.delete(key);
-        store.bodies.release(bodies);
+        store.bodies.release(splitHolder(value).bodies);
         deleted += 1;
-        heldBodies ||= bodies.length > 0;
       }
       await store.synced();
     }
     store.delete(PURGE_PREFIX + prefix);
-    if (heldBodies || deleted >= COMPACT_FROM_RECORDS) await store.compact(range);
+    if (deleted >= COMPACT_FROM_RECORDS) await store.compact(range);
   }
 
   private add(name: string, job: () => Promise<void>): void {

@@ -17,7 +17,7 @@ import { takeWholeSnapshot, type WholeSnapshot } from './files/whole-snapshot.ts
 import { checkFormatFile, FIRST_FORMAT, FORMAT_VERSION } from './format.ts';
 import { checkListing, type Finding, readLogs } from './inspection.ts';
 import { CHECKPOINT_KEY, mayBeLarge, ownerOf } from './keys.ts';
-import { describeLost, replay } from './log/blocks.ts';
+import { BLOCK_BYTES, describeLost, replay } from './log/blocks.ts';
 import { LOG_BYTES, LOG_FILE } from './log/recovery-log.ts';
 import { numberIn } from './record.ts';
 import { ValueScrub } from './values/value-scrub.ts';
@@ -156,7 +156,7 @@ export class Scrub implements Engine {
   }
 
   private examineRecoveryLog(tablesIntact: boolean): void {
-    const { recoveryLog = Buffer.alloc(0), marker, logUpTo: upTo } = this.snapshot;
+    const { recoveryLog = [], marker, logUpTo: upTo } = this.snapshot;
     // If a damaged table held the number, an older one would replay old commits over newer ones.
     const checkpoint = Math.max(
       numberIn(CHECKPOINT_KEY, this.get(CHECKPOINT_KEY)),
@@ -166,7 +166,7 @@ export class Scrub implements Engine {
     // Commits that went straight to LevelDB are missing here too if LevelDB has lost them.
     if (found.lost > 0 && checkpoint >= (marker?.checkpoint ?? 0)) {
       this.noteLoss([{ file: LOG_FILE, problem: describeLost(found.lost) }]);
-    } else if (recoveryLog.length < LOG_BYTES) {
+    } else if (recoveryLog.length * BLOCK_BYTES < LOG_BYTES) {
       this.noteLoss([{ file: LOG_FILE, problem: 'is missing or cut short' }]);
     }
     const changes = found.commits.flatMap((commit) => commit.changes);

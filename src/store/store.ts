@@ -231,7 +231,7 @@ export class Store {
     return rows.map(([key]) => key);
   }
 
-  compact(range: Range): Promise<void> {
+  compact(range?: Range): Promise<void> {
     return this.guard(() => this.engine.compact(range));
   }
 

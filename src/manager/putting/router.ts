@@ -78,9 +78,8 @@ export class Router {
       retained.makeRoom();
       return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'retained messages have reached their limit');
     }
-    if (growth > 0 && growth > backlog.capacity.spareBytes) {
-      return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the disk is full');
-    }
+    const refusal = growth > 0 ? backlog.capacity.diskRefusal(growth) : undefined;
+    if (refusal !== undefined) return refusal;
     plan.effects.push(() => retained.set(message));
     return undefined;
   }
@@ -153,14 +152,17 @@ export class Router {
     const { backlog, settings, store } = this.parts;
     let count = 0;
     let bytes = 0;
+    let allExpendable = true;
     for (const copy of copies) {
       if (!copy.queue.durable) continue;
       count += 1;
+      allExpendable &&= copy.queue.expendable;
       bytes += sizeOf(copy.message);
     }
     const shared = store.bodies.isLarge(message.body) ? message.body.length : 0;
     const perCommit = Math.max(MAX_UNSHARED_BYTES, settings().maxMessageBytes);
-    const limit = Math.min(perCommit + count * shared, backlog.capacity.storeLimits.maxBytes);
+    const { maxBytes } = backlog.capacity[allExpendable ? 'jointLimits' : 'storeLimits'];
+    const limit = Math.min(perCommit + count * shared, maxBytes);
     if (count > 1 && bytes > limit) {
       const text = `the message's ${count} durable copies have ${bytes} bytes; the limit is ${limit}`;
       throw new ReasonError('MSG_TOO_BIG_FOR_Q_MGR', text);

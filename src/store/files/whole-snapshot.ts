@@ -10,7 +10,7 @@ const MAX_ATTEMPTS = 20;
 
 /** LevelDB's files, with the recovery log and the value files that go with them. */
 export interface WholeSnapshot extends Snapshot {
-  readonly recoveryLog: Buffer | undefined;
+  readonly recoveryLog: readonly Buffer[] | undefined;
   /** The last commit in the recovery log that can be relied on, if a broker was writing to it. */
   readonly logUpTo: number;
   readonly values: ReadonlyMap<number, OpenFile>;
@@ -56,7 +56,7 @@ export function takeWholeSnapshot(path: string): WholeSnapshot {
   }
 }
 
-function readRecoveryLog(path: string): Buffer | undefined {
+function readRecoveryLog(path: string): Buffer[] | undefined {
   const file = OpenFile.open(path, LOG_FILE);
   if (file === undefined) return undefined;
   try {

@@ -69,7 +69,7 @@ export function layOut({ number, changes }: LoggedCommit, space: Buffer): Buffer
  * So does `synced`, a number that is known from elsewhere to have been reached.
  */
 export function replay(
-  log: Buffer,
+  log: readonly Buffer[],
   { checkpoint, synced, upTo = Infinity }: { checkpoint: number; synced: number; upTo?: number },
 ): Replay {
   const byNumber = new Map<number, Block[]>();
@@ -93,9 +93,8 @@ export function describeLost(commits: number): string {
   return `lacks ${commits} synced ${commits === 1 ? 'commit' : 'commits'}`;
 }
 
-function* intactBlocks(log: Buffer): Generator<Block> {
-  for (let at = 0; at + BLOCK_BYTES <= log.length; at += BLOCK_BYTES) {
-    const block = log.subarray(at, at + BLOCK_BYTES);
+function* intactBlocks(log: readonly Buffer[]): Generator<Block> {
+  for (const block of log) {
     const used = block.subarray(0, HEADER_BYTES + block.readUInt16BE(LENGTH_AT));
     if (block.readUInt32BE() !== crc32(used.subarray(NUMBER_AT))) continue;
     yield {

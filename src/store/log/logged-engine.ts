@@ -99,7 +99,7 @@ export class LoggedEngine implements Engine {
     return (this.writing = this.commit({ number: this.applied + 1, changes }));
   }
 
-  async compact(range: Range): Promise<void> {
+  async compact(range?: Range): Promise<void> {
     await this.checkpoint();
     await this.database.compact(range);
   }

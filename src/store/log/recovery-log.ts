@@ -32,12 +32,11 @@ export async function createLog(folder: Folder, bytes = LOG_BYTES): Promise<void
 export function readBlocks(
   bytes: number,
   read: (offset: number, length: number) => Buffer,
-): Buffer {
-  const log = Buffer.alloc(bytes);
-  for (let offset = bytes - BLOCK_BYTES; offset >= 0; offset -= BLOCK_BYTES) {
-    log.set(read(offset, BLOCK_BYTES), offset);
-  }
-  return log;
+): Buffer[] {
+  const blocks: Buffer[] = [];
+  for (let end = bytes; end >= BLOCK_BYTES; end -= BLOCK_BYTES)
+    blocks.push(read(end - BLOCK_BYTES, BLOCK_BYTES));
+  return blocks.reverse();
 }
 
 /** The writing end of a circular log. Positions count bytes, and go on rising as it wraps round. */

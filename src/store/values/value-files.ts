@@ -91,7 +91,7 @@ export class ValueFiles implements Database {
     });
   }
 
-  async compact(range: Range): Promise<void> {
+  async compact(range?: Range): Promise<void> {
     while (await this.inTurn(() => this.reclaimOneFile()));
     await this.deletions;
     await this.database.compact(range);

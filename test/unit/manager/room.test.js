@@ -208,7 +208,7 @@ test("a message's copies are added up against the free space less the margin", a
 // The first body is too small to be shared.
 for (const [limit, storeLimits, count, bytes] of [
   [64 * MEBIBYTE, {}, 8400, 8000],
-  [100_000, { maxBytes: 100_000 }, 50, 20_000],
+  [75_000, { maxBytes: 100_000 }, 4, 20_000],
 ]) {
   test(`copies of over ${limit} bytes in all are refused for good, or dead-lettered`, async (t) => {
     const world = await SimulatedManager.start({ storeLimits });

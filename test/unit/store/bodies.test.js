@@ -78,9 +78,8 @@ test('a body is stored once for 200 queues and a retained topic, and goes with t
   t.deepEqual(digests(bodiesOf(await retainedOn(manager, '#'))), digests([body]));
 
   publish(manager, 't', Buffer.alloc(0), { retain: true });
-  await manager.close();
-  await (await openManager(t, { directory })).manager.close();
-  t.deepEqual(valueFiles(directory), []);
+  await eventually(() => valueFiles(directory).length === 0);
+  t.notRegex(readFileSync(join(directory, 'store/LOG'), 'utf8'), /Manual compaction/);
 });
 
 test('the copies of a large body need room on the disk only once', async (t) => {
@@ -92,6 +91,25 @@ test('the copies of a large body need room on the disk only once', async (t) => 
     message: 'the disk is full',
   });
   t.notThrows(() => publish(manager, 't', Buffer.alloc(2 * MEBIBYTE)));
+});
+
+test('retained bodies stop at the margin of the disk, and make room when they expire', async (t) => {
+  const world = await SimulatedManager.start();
+  const { manager, disk } = world;
+  disk.foreignBytes = disk.totalBytes - 68 * MEBIBYTE;
+  const retain = (topic) => {
+    publish(manager, topic, randomBytes(1_000_000), { retain: true, timeToLiveMs: 5000 });
+    return world.sync();
+  };
+  await world.advance(1000);
+  for (const topic of 'abcd') await retain(topic);
+  t.throws(() => retain('e'), { message: 'the disk is full' });
+
+  await world.advance(70_000);
+  t.throws(() => retain('e'), { message: 'the disk is full' });
+  await world.advance(3000);
+  t.deepEqual(holdersOn(disk), []);
+  t.notThrows(() => retain('e'));
 });
 
 test('every clean session gets its copy of a large body, and a restart frees the body', async (t) => {

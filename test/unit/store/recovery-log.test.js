@@ -1,5 +1,6 @@
 import test from 'ava';
 import { BLOCK_BYTES, layOut, replay } from '../../../src/store/log/blocks.ts';
+import { readBlocks } from '../../../src/store/log/recovery-log.ts';
 import { settlePromises } from '../../support/fake-clock.js';
 import { LayeredDisk } from '../../support/layered-disk.js';
 import { MemoryEngine } from '../../support/memory-engine.js';
@@ -16,7 +17,8 @@ function threeCommits() {
 }
 
 function outcome(log, { checkpoint = 10, synced = 0 } = {}) {
-  const { commits, lost } = replay(log, { checkpoint, synced });
+  const blocks = readBlocks(log.length, (offset, length) => log.subarray(offset, offset + length));
+  const { commits, lost } = replay(blocks, { checkpoint, synced });
   return { numbers: commits.map(({ number }) => number), lost };
 }
 

@@ -142,19 +142,8 @@ export class Capacity {
     return undefined;
   }
 
-  checkDisk(): void {
-    const { store } = this.context;
-    this.bytesSinceCheck = 0;
-    this.space = store.space();
-    const isStale = store.clock.monotonic() - this.refused.at > REMEMBER_REFUSAL_MS;
-    if (isStale || !this.diskIsFull) this.refused.bytes = 0;
-  }
-
-  private diskRefusal(
-    bytes: number,
-    earlier?: PendingLoad,
-    largeBody?: Buffer,
-  ): ReasonError | undefined {
+  /** Why the disk cannot take `bytes` more. Every write of messages is asked about here first. */
+  diskRefusal(bytes: number, earlier?: PendingLoad, largeBody?: Buffer): ReasonError | undefined {
     const added = bytes - (earlier?.repeated(largeBody) ?? 0);
     this.bytesSinceCheck += added;
     if (this.bytesSinceCheck >= CHECK_DISK_EVERY_BYTES) this.checkDisk();
@@ -163,6 +152,14 @@ export class Capacity {
     if (needed <= this.spareBytes) return undefined;
     this.refused = { bytes: needed, at: this.context.store.clock.monotonic() };
     return new ReasonError('Q_SPACE_NOT_AVAILABLE', 'the disk is full');
+  }
+
+  checkDisk(): void {
+    const { store } = this.context;
+    this.bytesSinceCheck = 0;
+    this.space = store.space();
+    const isStale = store.clock.monotonic() - this.refused.at > REMEMBER_REFUSAL_MS;
+    if (isStale || !this.diskIsFull) this.refused.bytes = 0;
   }
 
   private storeRefusal(bytes: number, earlier?: PendingLoad): ReasonError | undefined {

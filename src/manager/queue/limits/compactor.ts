@@ -16,8 +16,6 @@ const SKIP_LANE_FROM_BYTES = 4 * 1024 * 1024;
 export class Compactor {
   private removedBytes = 0;
   private hasRun = false;
-  /** Shows the removal of retained bodies, which leave no queue. */
-  private freedBodiesAtLastRun = 0;
   private pausedUntil = -Infinity;
 
   constructor(
@@ -31,12 +29,11 @@ export class Compactor {
   }
 
   startIfDue(): void {
-    const { clock, reclaimer, bodies } = this.context.store;
+    const { clock, reclaimer } = this.context.store;
     const startedAt = clock.monotonic();
     if (startedAt < this.pausedUntil || !this.isWorthwhile() || !this.capacity.canCompact) return;
     this.removedBytes = 0;
     this.hasRun = true;
-    this.freedBodiesAtLastRun = bodies.freedBytes;
     this.pausedUntil = Infinity;
     reclaimer.compactAll(this.drainedRanges(), () => {
       const now = clock.monotonic();
@@ -48,8 +45,7 @@ export class Compactor {
   private isWorthwhile(): boolean {
     const { diskIsFull, spareBytes } = this.capacity;
     if (!diskIsFull) return this.removedBytes > spareBytes;
-    const freedBodies = this.context.store.bodies.freedBytes > this.freedBodiesAtLastRun;
-    return this.removedBytes > 0 || freedBodies || !this.hasRun;
+    return this.removedBytes > 0 || !this.hasRun;
   }
 
   /** All message keys except those of large backlogs, which would only be rewritten. */

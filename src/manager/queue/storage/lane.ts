@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import type { Message } from '../../../message/message.ts';
+import { lengthOfBodies } from '../../../store/bodies.ts';
 import type { Range } from '../../../store/engine.ts';
 import type { Outcome } from '../../accounts/ledger.ts';
 import type { Timeline } from '../../timeline.ts';
@@ -144,6 +145,8 @@ export class Lane {
   flush(writeNew: boolean): void {
     const saving = new Set([...this.changed].filter((segment) => writeNew || segment.onDisk));
     for (const segment of saving) {
+      // Large bodies are reclaimed by themselves, so they are no reason to compact the lane.
+      if (segment.live === 0) this.peakBytes -= lengthOfBodies(segment.bodies);
       this.records.save(segment, this.state.head);
       this.changed.delete(segment);
     }
