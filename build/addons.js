@@ -7,6 +7,8 @@ import { ROOT } from './paths.js';
 
 const MODULES = join(ROOT, 'node_modules');
 const TABLE = 'embedded-addons';
+/** See `pieces` in src/host/embedded-addon.ts. */
+const PIECE_BYTES = 64 * 1024;
 
 /** For each package with native code, the file whose only job is to find it, and where it goes. */
 const LOADERS = {
@@ -57,11 +59,18 @@ function addonTable(target) {
     const addon = readFileSync(join(MODULES, name, target.addons[name]));
     table[name] = {
       sha256: createHash('sha256').update(addon).digest('hex'),
-      gzipBase64: gzipSync(addon, { level: 9 }).toString('base64'),
+      pieces: piecesOf(addon).map((piece) => gzipSync(piece, { level: 9 }).toString('base64')),
       module: { exports: {} },
     };
   }
   return table;
+}
+
+function piecesOf(bytes) {
+  const count = Math.ceil(bytes.length / PIECE_BYTES);
+  return Array.from({ length: count }, (_, index) =>
+    bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES),
+  );
 }
 
 function replaceLoaders(build, sourceFor) {

@@ -1,21 +1,27 @@
 import { createHash } from 'node:crypto';
 import {
+  appendFileSync,
   closeSync,
   fsyncSync,
   mkdirSync,
   openSync,
   readdirSync,
-  readFileSync,
+  readSync,
   renameSync,
   rmSync,
-  writeFileSync,
 } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 
+const READ_BYTES = 64 * 1024;
+
 interface EmbeddedAddon {
   readonly sha256: string;
-  readonly gzipBase64: string;
+  /**
+   * The file in pieces, each gzipped and in base64. Once glibc has freed one large block, it lets
+   * every thread keep twice that much unused, so a start avoids large strings and buffers.
+   */
+  readonly pieces: readonly string[];
   /** Filled by `process.dlopen`. The build points the owning package's loader at it. */
   readonly module: { readonly exports: object };
 }
@@ -63,25 +69,41 @@ function unpack(addon: EmbeddedAddon, directory: string): string {
     if (entry !== fileName) rmSync(join(directory, entry), { recursive: true, force: true });
   }
   if (!isIntact(path, addon.sha256)) {
-    writeAtomically(path, gunzipSync(Buffer.from(addon.gzipBase64, 'base64')));
+    writeAtomically(
+      path,
+      addon.pieces.map((piece) => gunzipSync(Buffer.from(piece, 'base64'))),
+    );
   }
   return path;
 }
 
 function isIntact(path: string, sha256: string): boolean {
   try {
-    return createHash('sha256').update(readFileSync(path)).digest('hex') === sha256;
+    return digestOf(path) === sha256;
   } catch {
     // A missing or unreadable file is written again, like a damaged file.
     return false;
   }
 }
 
+function digestOf(path: string): string {
+  const hash = createHash('sha256');
+  const piece = Buffer.allocUnsafeSlow(READ_BYTES);
+  const descriptor = openSync(path, 'r');
+  try {
+    for (let length; (length = readSync(descriptor, piece)) > 0;)
+      hash.update(piece.subarray(0, length));
+  } finally {
+    closeSync(descriptor);
+  }
+  return hash.digest('hex');
+}
+
 /** Writes by renaming, which also protects a running broker that has the old file mapped. */
-function writeAtomically(path: string, content: Buffer): void {
+function writeAtomically(path: string, pieces: readonly Buffer[]): void {
   const partial = `${path}.${process.pid}.partial`;
   try {
-    writeFileSync(partial, content, { mode: 0o600 });
+    for (const piece of pieces) appendFileSync(partial, piece, { mode: 0o600 });
     sync(partial);
     renameSync(partial, path);
   } finally {

@@ -8,7 +8,7 @@ const FULL_SIZE_BYTES = 16 * 1024 * 1024;
 const SHARE_OF_SMALL_DISK = 1 / 16;
 /** The reserve is released in this many parts, since another program may take the freed space. */
 const RELEASES = 4;
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 128 * 1024;
 
 /** A file that reserves space for when the disk is full, since LevelDB needs space even to open. */
 export class Reserve {
