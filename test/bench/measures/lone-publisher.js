@@ -39,13 +39,19 @@ export const loneBytes = {
   name: 'lone-bytes',
   group: 'lone-publisher',
   brokers: ['holdfast', 'release'],
-  runs: 1,
+  runs: 2,
   whyNot: whyNoLoopDevice,
   figures: {
     'lone-bytes': {
       title: 'Device bytes for each acknowledgement',
       unit: 'bytes',
       targets: [atMost(6000)],
+    },
+    // What the recovery log spares is the journal, which the machine's own file system may lack.
+    'lone-journal': {
+      title: 'That sensor, on ext4 with a journal',
+      unit: 'msg/s',
+      targets: [timesPeer(2.5, RELEASE_NAME, 'release')],
     },
   },
 
@@ -57,7 +63,8 @@ export const loneBytes = {
     await card.sync();
     const before = card.activity().bytesWritten;
 
-    const { messages } = await flood(scope, port, { ...LONE, messages: scaled(COUNTED_MESSAGES) });
+    const ingest = await flood(scope, port, { ...LONE, messages: scaled(COUNTED_MESSAGES) });
+    const { messages } = ingest;
     // An orderly stop and a sync bring out the writes that the broker and the kernel have put off.
     await server.stop();
     await card.sync();
@@ -65,6 +72,6 @@ export const loneBytes = {
 
     await server.start();
     const { lost, unexpected } = await drain(scope, port, { messages });
-    return { 'lone-bytes': { value, messages, lost, unexpected } };
+    return { 'lone-bytes': { value, messages, lost, unexpected }, 'lone-journal': ingest };
   },
 };
