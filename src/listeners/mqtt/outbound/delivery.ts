@@ -9,6 +9,8 @@ import { Resends } from './resends.ts';
 
 /** No message is sent while this much is unacknowledged. */
 const MAX_IN_FLIGHT_BYTES = 4 * 1024 * 1024;
+/** After this many, a client waits for the next tick, so that its backlog holds up no other client. */
+const MESSAGES_PER_TICK = 256;
 
 /** Messages to a client: first the unacknowledged, then its session's queue and named queues. */
 export class Delivery {
@@ -21,6 +23,7 @@ export class Delivery {
   private readonly publishes: PublishWriter;
   private readonly resends: Resends;
   private feedsGoFirst = false;
+  private quota = MESSAGES_PER_TICK;
 
   /** Gathers the PUBRELs that are to be sent again [MQTT-4.4.0-1]. */
   constructor(private readonly connection: ConnectionContext) {
@@ -39,8 +42,9 @@ export class Delivery {
   pump(): void {
     const { context, output } = this.connection;
     let more = true;
-    while (more && output.takesMessages && this.windowIsOpen) {
+    while (more && this.quota > 0 && output.takesMessages && this.windowIsOpen) {
       more = this.resends.length > 0 ? this.resendNext() : this.sendNew();
+      if (more && (this.quota -= 1) === 0) context.clock.after(0, () => this.renewQuota());
     }
     this.publishes.send();
 
@@ -73,6 +77,11 @@ export class Delivery {
     this.cursor.close();
     this.resends.stop();
     this.feeds.stop();
+  }
+
+  private renewQuota(): void {
+    this.quota = MESSAGES_PER_TICK;
+    this.connection.wake();
   }
 
   private get outstanding(): number {
