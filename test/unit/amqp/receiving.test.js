@@ -114,6 +114,7 @@ test("a message stops part way for the session's window, in frames of the client
   const { handle } = await client.attach({ role: 'receiver', source: { address: 'Q' } });
   client.window = { nextIncomingId: 0, incomingWindow: 2 };
   client.flow({ handle, linkCredit: 1, ...client.window });
+  await until(() => client.all('transfer').length > 0);
   await client.roundTrip();
   t.is(client.all('transfer').length, 2);
   client.flow({});
