@@ -42,6 +42,8 @@ export interface Database {
 export interface Engine extends Database {
   /** The store format that its files are in. Nothing may be written that this format lacks. */
   readonly format: number;
+  /** Settles with the error of a write that was made in the background, if one fails. */
+  readonly failed?: Promise<unknown>;
 }
 
 export const PAGE_ROWS = 512;

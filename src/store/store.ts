@@ -79,6 +79,7 @@ export class Store {
     const { largeBodyBytes = LARGE_BODY_BYTES } = options;
     this.bodies = new Bodies(this, engine.format >= 2 ? largeBodyBytes : Infinity);
     this.failed = new Promise((resolve) => (this.reportFailure = resolve));
+    void engine.failed?.then((error) => this.fail(error));
 
     const stored = this.get(IDENTITY_KEY);
     if (stored !== undefined) refuseNewerFormat(v.parse(formatSchema, stored).format);

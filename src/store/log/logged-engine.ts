@@ -21,6 +21,7 @@ export interface LogMarker {
  */
 export class LoggedEngine implements Engine {
   readonly format = 2;
+  readonly failed: Promise<unknown>;
 
   private readonly overlay = new Overlay();
   /** The numbers of the last commit in the overlay, and of the last in the database. */
@@ -30,6 +31,7 @@ export class LoggedEngine implements Engine {
   private checkpoints = Promise.resolve();
   private checkpointsWaiting = 0;
   private failure: { error: unknown } | undefined;
+  private reportFailure: (error: unknown) => void = () => undefined;
   private writing: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
   /**
@@ -44,6 +46,7 @@ export class LoggedEngine implements Engine {
     private readonly marker: LogMarker,
     { commits, last }: Replay,
   ) {
+    this.failed = new Promise((resolve) => (this.reportFailure = resolve));
     for (const { changes } of commits) this.overlay.apply(changes);
     this.applied = last;
     this.saved = last - commits.length;
@@ -126,7 +129,6 @@ export class LoggedEngine implements Engine {
     this.log.end = await appending;
     this.apply(commit);
     this.marker.logSynced(commit);
-    // If this fails, the next commit is refused with its error.
     if (this.log.isHalfFull && this.checkpointsWaiting === 0) void this.checkpoint();
   }
 
@@ -142,7 +144,10 @@ export class LoggedEngine implements Engine {
       if (this.saved < this.applied) await this.save();
       this.checkpointsWaiting -= 1;
     });
-    this.checkpoints.catch((error: unknown) => (this.failure = { error }));
+    this.checkpoints.catch((error: unknown) => {
+      this.failure = { error };
+      this.reportFailure(error);
+    });
     return this.checkpoints;
   }
 

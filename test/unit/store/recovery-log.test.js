@@ -120,7 +120,7 @@ test('no commit follows a checkpoint that failed in the background', async (t) =
     changes ? fail(new Error('no space')) : complete();
   for (let count = 0; count < LOG_BLOCKS / 2; count += 1)
     await engine.write([['a', Buffer.of(count)]]);
-  await settlePromises();
+  t.is((await engine.failed).message, 'no space');
   await t.throwsAsync(engine.write([['a', undefined]]), { message: 'no space' });
   t.deepEqual(engine.get('a'), Buffer.of(LOG_BLOCKS / 2 - 1));
 });
