@@ -15,6 +15,7 @@ export class QueueHistory {
   onRelease = () => {};
   #events = new Map();
   #held = new Map();
+  #drops = new Map();
 
   constructor(world) {
     this.world = world;
@@ -47,6 +48,14 @@ export class QueueHistory {
     return this.#listOf(broker, queue, kind).slice(0, queue.counts[kind] ?? 0);
   }
 
+  /**
+   * The drops that a crash took back, of messages that were then counted as delivered. A later
+   * message had been sent meanwhile, so the peer's mark covered them. docs/durability.md says so.
+   */
+  overtakenDrops(broker, queue) {
+    return this.#listOf(broker, queue, 'overtaken');
+  }
+
   #put(queue, message, carryOut) {
     const broker = this.#ownerOf(queue);
     const at = this.world.now;
@@ -66,6 +75,11 @@ export class QueueHistory {
     const event = { ...held, outcome, at: this.world.now };
     this.#listOf(broker, queue, outcome)[queue.counts[outcome] - 1] = event;
     this.onRemoval(broker, queue, event);
+
+    const key = `${broker.name}/${queue.name}/${event.name}`;
+    const drop = this.#drops.get(key);
+    if (outcome !== 'delivered') this.#drops.set(key, event);
+    else if (drop !== undefined) this.#listOf(broker, queue, 'overtaken').push(drop);
   }
 
   #ownerOf(queue) {

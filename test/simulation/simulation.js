@@ -161,6 +161,7 @@ async function fatesIn(world, history) {
     readable: readable.get(broker) ?? [],
     dropped: [...broker.manager.parts.queues].flatMap((queue) => {
       const events = DROP_REASONS.flatMap((reason) => history.of(broker, queue, reason));
+      events.push(...history.overtakenDrops(broker, queue));
       return events.map((event) => ({ ...event, queue: queue.name }));
     }),
   }));
