@@ -36,6 +36,8 @@ interface GatewaySession {
   readonly record: GatewayRecord;
   readonly marks: Marks;
   readonly isSecondary: boolean;
+  /** The other runs of this name that were connected when this session last answered a probe. */
+  outlasted?: readonly string[];
 }
 
 /** Serves the gateways that dial this broker. */
@@ -152,10 +154,21 @@ export class HubService implements Hub {
     for (const namesake of this.manager.channels.meetGateway(name)) this.assignDownlink(namesake);
   }
 
+  /**
+   * A run is known to have a twin only when each has answered since the other connected. One answer
+   * is not enough, since the other run may have ended, even if its HELLO was the later to arrive.
+   */
   onAlive(connection: GatewayConnection): void {
     const name = connection.hello?.name ?? '';
-    const runs = new Set(this.sessions.get(name)?.map(({ record }) => record.run));
-    if (runs.size < 2) return;
+    const sessions = this.sessions.get(name) ?? [];
+    const own = sessions.find((session) => session.connection === connection);
+    if (own === undefined) return;
+    const rivals = sessions.filter(({ record }) => record.run !== own.record.run);
+    if (!rivals.some((rival) => rival.outlasted?.includes(own.record.run))) {
+      own.outlasted = rivals.map(({ record }) => record.run);
+      for (const rival of rivals) rival.connection.probe();
+      return;
+    }
     this.manager.channels.alarms.raise(
       `twins ${name}`,
       `more than one gateway is named ${name}. All their messages arrive, but only the last to ` +
