@@ -13,8 +13,11 @@ export class BrokenPromise extends Error {
   }
 }
 
-/** Promise 2: what reaches an inbox was sent there, and comes once and in order for its priority. */
-export function checkArrivals(broker, arrivals, sent) {
+/**
+ * Promise 2: what reaches an inbox was sent there, and comes once and in order for its priority.
+ * A message that a sender has `givenUp`, by expiry or eviction, has no place in that order.
+ */
+export function checkArrivals(broker, arrivals, sent, givenUp) {
   const seen = new Set();
   const latest = new Map();
   for (const { name, priority } of arrivals) {
@@ -26,8 +29,9 @@ export function checkArrivals(broker, arrivals, sent) {
     }
     const lane = `${flow.name}/${priority}`;
     if (seen.has(name)) throw new BrokenPromise('duplicated', name);
-    if (number < latest.get(lane)) throw new BrokenPromise('reordered', name);
     seen.add(name);
+    if (givenUp.has(name)) continue;
+    if (number < latest.get(lane)) throw new BrokenPromise('reordered', name);
     latest.set(lane, number);
   }
 }

@@ -49,11 +49,11 @@ export class QueueHistory {
   }
 
   /**
-   * The drops that a crash took back, of messages that were then counted as delivered. A later
-   * message had been sent meanwhile, so the peer's mark covered them. docs/durability.md says so.
+   * The drops that a crash took back. If a later message had been sent meanwhile, such a message
+   * arrives after it, or is counted as delivered without arriving. docs/durability.md says so.
    */
-  overtakenDrops(broker, queue) {
-    return this.#listOf(broker, queue, 'overtaken');
+  undoneDrops(broker, queue) {
+    return this.#listOf(broker, queue, 'undone');
   }
 
   #put(queue, message, carryOut) {
@@ -78,8 +78,8 @@ export class QueueHistory {
 
     const key = `${broker.name}/${queue.name}/${event.name}`;
     const drop = this.#drops.get(key);
+    if (drop !== undefined) this.#listOf(broker, queue, 'undone').push(drop);
     if (outcome !== 'delivered') this.#drops.set(key, event);
-    else if (drop !== undefined) this.#listOf(broker, queue, 'overtaken').push(drop);
   }
 
   #ownerOf(queue) {

@@ -161,7 +161,7 @@ async function fatesIn(world, history) {
     readable: readable.get(broker) ?? [],
     dropped: [...broker.manager.parts.queues].flatMap((queue) => {
       const events = DROP_REASONS.flatMap((reason) => history.of(broker, queue, reason));
-      events.push(...history.overtakenDrops(broker, queue));
+      events.push(...history.undoneDrops(broker, queue).map((drop) => ({ ...drop, undone: true })));
       return events.map((event) => ({ ...event, queue: queue.name }));
     }),
   }));
@@ -169,7 +169,9 @@ async function fatesIn(world, history) {
 
 function reckon(fates, sent, rules) {
   const managers = fates.map(({ broker }) => broker.manager);
-  for (const { broker, arrived } of fates) checkArrivals(broker, arrived, sent);
+  const onTheWay = fates.flatMap(({ dropped }) => dropped).filter(({ queue }) => queue !== INBOX);
+  const givenUp = new Set(onTheWay.map(({ name }) => name));
+  for (const { broker, arrived } of fates) checkArrivals(broker, arrived, sent, givenUp);
   checkNoneLost(sent, fates);
   for (const fate of fates) checkInbox(fate);
   for (const { arrived, readable } of fates) {
@@ -205,7 +207,11 @@ function tally(fates, { sent, refusedAsFull }, limits) {
       note(`arrived: ${flow.kind}`);
       if (expiresAt !== Infinity) note('arrived: with a time to live');
     }
-    for (const { name, queue, outcome } of dropped) {
+    for (const { name, queue, outcome, undone } of dropped) {
+      if (undone) {
+        note('drop undone by a crash');
+        continue;
+      }
       const place = broker === sent.get(name).flow.path[0] ? 'at its source' : 'on the way';
       if (queue === INBOX) note(`${outcome} in an inbox`);
       else note(`${outcome} ${place}`);
