@@ -19,7 +19,7 @@ import { readingsIn } from '../support/telemetry.js';
 const newest = (broker, pattern) => storeFiles(broker.data).findLast((name) => pattern.test(name));
 const pathOf = (broker, file) => join(broker.data, 'store', file);
 
-// The whole matrix of files and harms is among the fault tests.
+// damage-matrix.test.js tries every file with every harm.
 for (const [pattern, harm, mostLost] of [
   [/^RECOVERY$/, 'flipped', 64],
   // A checkpoint is one record of LevelDB's log.
