@@ -1,4 +1,4 @@
-// The flash-wear table of docs/durability.md: what each message costs a block device. It needs root.
+// The flash-wear table of docs/flash-wear.md: what each message costs a block device. It needs root.
 //   node --import=tsx test/bench/wear.js [--only slow|fast|budget] [--scale FACTOR]
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
