@@ -57,7 +57,8 @@ export async function simulate(seed, onTrace = () => {}) {
     faults.begin(STORM_MS);
     await world.advance(STORM_MS);
     faults.end();
-    return fatesAtRest(world, history);
+    // A store that is damaged cannot open, so the site is also stuck. The cause says more.
+    return fatesAtRest(world, history).catch((error) => Promise.reject(broken[0] ?? error));
   });
   if (broken.length > 0) throw broken[0];
   reckon(fates, traffic.sent, rules);
