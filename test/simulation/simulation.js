@@ -20,6 +20,13 @@ import { QueueHistory } from './queue-history.js';
 import { buildSite, INBOX } from './site.js';
 import { Traffic } from './traffic.js';
 
+// Whether a shared body is read again would otherwise depend on the garbage collector, not the seed.
+globalThis.WeakRef = class {
+  constructor(target) {
+    this.deref = () => target;
+  }
+};
+
 const STORM_MS = 4000;
 const HEALING_MS = 120_000;
 /** Just too short to be compressed. */
